@@ -1,0 +1,135 @@
+//! The one error type of the library.
+
+use std::fmt;
+
+use juggledb_lang::ir::Origin;
+
+/// What the library's calls return.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, for callers to match on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The text is not a program.
+    Syntax,
+    /// Nothing declares or defines a predicate that is used.
+    UnknownPredicate,
+    /// A predicate is used with the wrong number of columns.
+    Arity,
+    /// Types disagree.
+    Type,
+    /// Nothing binds a variable, or a parameter has no value.
+    UnboundVariable,
+    /// A cycle has no least fixpoint.
+    Stratification,
+    /// A function would have two values for one key.
+    KeyConflict,
+    /// A constraint does not hold.
+    Constraint,
+    /// An int answer does not fit 64 bits.
+    Overflow,
+    /// A file's content cannot be read as asked.
+    Import,
+    /// The file system failed, or a path is not allowed.
+    Io,
+    /// A size or memory limit was passed.
+    Limit,
+    /// The time limit was passed.
+    Timeout,
+    /// The call was cancelled.
+    Cancelled,
+    /// Another process has the database open.
+    Locked,
+    /// The stored database is damaged.
+    Corrupt,
+    /// The stored database has a newer format.
+    Version,
+    /// The request is valid, but cannot be carried out here.
+    Unsupported,
+}
+
+impl fmt::Display for ErrorKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            ErrorKind::Syntax => "syntax",
+            ErrorKind::UnknownPredicate => "unknown-predicate",
+            ErrorKind::Arity => "arity",
+            ErrorKind::Type => "type",
+            ErrorKind::UnboundVariable => "unbound-variable",
+            ErrorKind::Stratification => "stratification",
+            ErrorKind::KeyConflict => "key-conflict",
+            ErrorKind::Constraint => "constraint",
+            ErrorKind::Overflow => "overflow",
+            ErrorKind::Import => "import",
+            ErrorKind::Io => "io",
+            ErrorKind::Limit => "limit",
+            ErrorKind::Timeout => "timeout",
+            ErrorKind::Cancelled => "cancelled",
+            ErrorKind::Locked => "locked",
+            ErrorKind::Corrupt => "corrupt",
+            ErrorKind::Version => "version",
+            ErrorKind::Unsupported => "unsupported",
+        })
+    }
+}
+
+/// An error. It displays as `error[KIND]: ` and the message, then the place and a hint where it has them.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Error(Box<Details>);
+
+#[derive(Clone)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    origin: Option<Origin>,
+    hint: Option<String>,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
+        Error(Box::new(Details { kind, message: message.into(), origin: None, hint: None }))
+    }
+
+    /// Points it at a place in a program, unless it has one already.
+    pub(crate) fn at(mut self, origin: &Origin) -> Error {
+        self.0.origin.get_or_insert_with(|| origin.clone());
+        self
+    }
+
+    pub(crate) fn with_hint(mut self, hint: impl Into<String>) -> Error {
+        self.0.hint = Some(hint.into());
+        self
+    }
+
+    /// The kind of error.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// What is wrong, without the place or the hint.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// What to do about it.
+    pub fn hint(&self) -> Option<&str> {
+        self.0.hint.as_deref()
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "error[{}]: {}", self.0.kind, self.0.message)?;
+        self.0.hint.iter().try_for_each(|hint| write!(f, "\n  = hint: {hint}"))
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}

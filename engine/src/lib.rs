@@ -1,0 +1,7 @@
+//! Juggle: an embedded, persistent Datalog database.
+
+mod control;
+mod error;
+
+pub use control::{Cancel, Progress};
+pub use error::{Error, ErrorKind, Result};

@@ -1,0 +1,258 @@
+//! Questions that every pass asks of a rule: which variables, which predicates, which type.
+
+use super::{Aggregator, Atom, Cmp, Expr, Fold, Literal, Name, Op, Rule, Term, Type, Var, VarInfo};
+
+impl Cmp {
+    /// The comparison with its sides swapped.
+    pub fn flipped(self) -> Cmp {
+        match self {
+            Cmp::Lt => Cmp::Gt,
+            Cmp::Le => Cmp::Ge,
+            Cmp::Gt => Cmp::Lt,
+            Cmp::Ge => Cmp::Le,
+            Cmp::Eq | Cmp::Ne => self,
+        }
+    }
+
+    /// Whether it holds between two values that compare as `order`.
+    pub fn holds(self, order: std::cmp::Ordering) -> bool {
+        match self {
+            Cmp::Eq => order.is_eq(),
+            Cmp::Ne => order.is_ne(),
+            Cmp::Lt => order.is_lt(),
+            Cmp::Le => order.is_le(),
+            Cmp::Gt => order.is_gt(),
+            Cmp::Ge => order.is_ge(),
+        }
+    }
+}
+
+impl Term {
+    pub fn var(&self) -> Option<Var> {
+        match self {
+            Term::Var(var) => Some(*var),
+            Term::Const(_) => None,
+        }
+    }
+}
+
+impl From<Term> for Expr {
+    fn from(term: Term) -> Expr {
+        match term {
+            Term::Var(var) => Expr::Var(var),
+            Term::Const(value) => Expr::Const(value),
+        }
+    }
+}
+
+impl Atom {
+    /// The variables among the arguments, with repeats.
+    pub fn vars(&self) -> impl Iterator<Item = Var> + '_ {
+        self.args.iter().filter_map(Term::var)
+    }
+}
+
+impl Expr {
+    pub fn var(&self) -> Option<Var> {
+        match self {
+            Expr::Var(var) => Some(*var),
+            _ => None,
+        }
+    }
+
+    /// Visits this expression and all within it, parents first.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        match self {
+            Expr::Var(_) | Expr::Const(_) => {}
+            Expr::Sum(terms) => terms.iter().for_each(|(_, term)| term.walk(visit)),
+            Expr::Product(parts)
+            | Expr::Call(_, parts)
+            | Expr::OrElse(parts)
+            | Expr::Lookup { keys: parts, .. } => parts.iter().for_each(|part| part.walk(visit)),
+        }
+    }
+
+    /// Visits this expression and all within it, children first.
+    pub fn walk_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
+        match self {
+            Expr::Var(_) | Expr::Const(_) => {}
+            Expr::Sum(terms) => terms.iter_mut().for_each(|(_, term)| term.walk_mut(visit)),
+            Expr::Product(parts)
+            | Expr::Call(_, parts)
+            | Expr::OrElse(parts)
+            | Expr::Lookup { keys: parts, .. } => parts.iter_mut().for_each(|part| part.walk_mut(visit)),
+        }
+        visit(self);
+    }
+
+    /// Its variables, sorted, each once.
+    pub fn vars(&self) -> Vec<Var> {
+        let mut found = Vec::new();
+        self.walk(&mut |expr| found.extend(expr.var()));
+        sorted(found)
+    }
+
+    pub fn ty(&self, vars: &[VarInfo]) -> Type {
+        match self {
+            Expr::Var(var) => vars[var.index()].ty,
+            Expr::Const(value) => value.ty(),
+            Expr::Sum(terms) => terms[0].1.ty(vars),
+            Expr::Product(parts) | Expr::OrElse(parts) => parts[0].ty(vars),
+            Expr::Lookup { ty, .. } => *ty,
+            Expr::Call(op, args) => match op {
+                Op::Abs => match args[0].ty(vars) {
+                    Type::Complex => Type::Float,
+                    other => other,
+                },
+                Op::Div | Op::Rem | Op::Mod | Op::Min | Op::Max | Op::Pow => args[0].ty(vars),
+                Op::Length | Op::ToInt => Type::Int,
+                Op::Sqrt | Op::Exp | Op::Log | Op::Sin | Op::Cos | Op::Floor | Op::Ceil | Op::Round => {
+                    Type::Float
+                }
+                Op::Re | Op::Im | Op::ToFloat => Type::Float,
+                Op::Concat | Op::Upper | Op::Lower | Op::Trim | Op::Substring | Op::ToString => Type::String,
+                Op::Like => Type::Boolean,
+                Op::MakeComplex | Op::Conj | Op::Cis | Op::ToComplex => Type::Complex,
+            },
+        }
+    }
+}
+
+impl Literal {
+    /// Visits this literal and all within it, parents first.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Literal)) {
+        visit(self);
+        match self {
+            Literal::Not(inner) => inner.iter().for_each(|literal| literal.walk(visit)),
+            Literal::Or(branches) => branches.iter().flatten().for_each(|literal| literal.walk(visit)),
+            _ => {}
+        }
+    }
+
+    /// Visits this literal and all within it, children first.
+    pub fn walk_mut(&mut self, visit: &mut impl FnMut(&mut Literal)) {
+        match self {
+            Literal::Not(inner) => inner.iter_mut().for_each(|literal| literal.walk_mut(visit)),
+            Literal::Or(branches) => {
+                branches.iter_mut().flatten().for_each(|literal| literal.walk_mut(visit))
+            }
+            _ => {}
+        }
+        visit(self);
+    }
+
+    /// The expressions of this literal itself, not those of literals within it.
+    pub fn exprs(&self) -> Vec<&Expr> {
+        match self {
+            Literal::Compare(_, left, right) => vec![left, right],
+            Literal::Range { low, high, step, .. } => vec![low, high, step],
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Literal::Compare(_, left, right) => vec![left, right],
+            Literal::Range { low, high, step, .. } => vec![low, high, step],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Its variables, local ones included, sorted, each once.
+    pub fn vars(&self) -> Vec<Var> {
+        let mut found = Vec::new();
+        self.walk(&mut |literal| {
+            match literal {
+                Literal::Atom(atom) => found.extend(atom.vars()),
+                Literal::Range { var, .. } => found.push(*var),
+                _ => {}
+            }
+            found.extend(literal.exprs().into_iter().flat_map(Expr::vars));
+        });
+        sorted(found)
+    }
+
+    /// Its variables less those that are local to it or, being under a negation, may be.
+    pub fn exposed_vars(&self) -> Vec<Var> {
+        match self {
+            Literal::Not(_) => Vec::new(),
+            Literal::Or(branches) => {
+                let mut each = branches.iter().map(|branch| exposed_vars(branch));
+                let first = each.next().unwrap_or_default();
+                each.fold(first, |common, vars| common.into_iter().filter(|v| vars.contains(v)).collect())
+            }
+            _ => self.vars(),
+        }
+    }
+}
+
+fn exposed_vars(conjunction: &[Literal]) -> Vec<Var> {
+    sorted(conjunction.iter().flat_map(Literal::exposed_vars).collect())
+}
+
+impl Rule {
+    pub fn ty(&self, var: Var) -> Type {
+        self.vars[var.index()].ty
+    }
+
+    /// Adds a variable without a name.
+    pub fn fresh(&mut self, ty: Type) -> Var {
+        self.vars.push(VarInfo { name: None, ty });
+        Var(self.vars.len() as u32 - 1)
+    }
+
+    /// The variables that a binding of the body assigns, sorted: all but the local ones.
+    pub fn body_vars(&self) -> Vec<Var> {
+        exposed_vars(&self.body)
+    }
+
+    /// The positive atoms at the top of the body.
+    pub fn atoms(&self) -> impl Iterator<Item = &Atom> {
+        self.body.iter().filter_map(|literal| match literal {
+            Literal::Atom(atom) => Some(atom),
+            _ => None,
+        })
+    }
+
+    /// The predicates that it reads in any way, in order of first use, each once.
+    pub fn reads(&self) -> Vec<Name> {
+        let mut found: Vec<&Name> = Vec::new();
+        let mut exprs: Vec<&Expr> = self.head.args.iter().collect();
+        for literal in &self.body {
+            literal.walk(&mut |literal| match literal {
+                Literal::Atom(atom) => found.push(&atom.pred),
+                _ => exprs.extend(literal.exprs()),
+            });
+        }
+        if let Fold::Groups { aggregates, .. } = &self.fold {
+            for aggregate in aggregates {
+                match &aggregate.aggregator {
+                    Aggregator::Nested { layers, expr } => {
+                        found.extend(
+                            layers.iter().flat_map(|layer| &layer.vars).flat_map(|(_, domain)| domain),
+                        );
+                        exprs.push(expr);
+                    }
+                    Aggregator::Avg(expr) => exprs.push(expr),
+                    Aggregator::CountDistinct(_) => {}
+                }
+            }
+        }
+        for expr in exprs {
+            expr.walk(&mut |expr| {
+                if let Expr::Lookup { pred, .. } = expr {
+                    found.push(pred);
+                }
+            });
+        }
+        let mut seen = rustc_hash::FxHashSet::default();
+        found.into_iter().filter(|name| seen.insert(*name)).cloned().collect()
+    }
+}
+
+fn sorted(mut vars: Vec<Var>) -> Vec<Var> {
+    vars.sort_unstable();
+    vars.dedup();
+    vars
+}

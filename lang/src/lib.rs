@@ -1,0 +1,3 @@
+//! The rule language of Juggle. It knows nothing of data or files.
+
+pub mod ir;

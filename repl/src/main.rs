@@ -1,0 +1,3 @@
+//! The `juggle` command.
+
+fn main() {}
