@@ -133,3 +133,18 @@ impl fmt::Debug for Error {
 }
 
 impl std::error::Error for Error {}
+
+impl From<juggledb_storage::Error> for Error {
+    fn from(error: juggledb_storage::Error) -> Error {
+        use juggledb_storage::Error as Stored;
+        match error {
+            Stored::Io(message) => Error::new(ErrorKind::Io, message),
+            Stored::Corrupt(message) => Error::new(ErrorKind::Corrupt, message).with_hint("restore a backup"),
+            Stored::Version(message) => Error::new(ErrorKind::Version, message).with_hint("upgrade Juggle"),
+            Stored::Locked(message) => {
+                Error::new(ErrorKind::Locked, message).with_hint("close it there first")
+            }
+            Stored::Limit(message) => Error::new(ErrorKind::Limit, message),
+        }
+    }
+}

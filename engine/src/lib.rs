@@ -2,6 +2,7 @@
 
 mod control;
 mod error;
+mod table;
 
 pub use control::{Cancel, Progress};
 pub use error::{Error, ErrorKind, Result};

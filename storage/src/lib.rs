@@ -1,1 +1,36 @@
-//! Storage.
+//! The storage of Juggle: sorted tries of words, a string dictionary and a durable store.
+//!
+//! This crate knows words, never types or rules. A [`Trie`] is an immutable set of rows, a [`Relation`]
+//! is a trie with the changes made to it since, and a [`Store`] keeps named relations on disk.
+//!
+//! ```
+//! use juggledb_storage::{Relation, Trie};
+//!
+//! let edges = Relation::from(Trie::from_rows(2, &[1, 2, 2, 3])?);
+//! let change = edges.effective(&Trie::from_rows(2, &[3, 1])?, &Trie::from_rows(2, &[1, 2])?)?;
+//! let later = edges.with(change)?;
+//! assert!(edges.contains(&[1, 2])? && !later.contains(&[1, 2])?);
+//! # Ok::<(), juggledb_storage::Error>(())
+//! ```
+
+mod column;
+mod dictionary;
+mod error;
+mod level;
+mod parallel;
+mod radix;
+mod relation;
+mod stats;
+mod store;
+mod trie;
+mod word;
+
+pub use column::{Column, Keys};
+pub use dictionary::Dictionary;
+pub use error::{Error, MAX_ROWS, Result};
+pub use level::Level;
+pub use relation::{Relation, Run};
+pub use stats::Stats;
+pub use store::{State, Store, Verified};
+pub use trie::Trie;
+pub use word::{Word, float_to_word, word_to_float};

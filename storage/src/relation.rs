@@ -1,0 +1,165 @@
+//! A set of rows that changes: a trie, and runs of later changes that get smaller with their age.
+//!
+//! Invariant: each run is exact. What it adds is absent from the older runs taken together, and what it
+//! removes is present in them. So the newest run that mentions a row decides it, and sizes add up. There is
+//! always a first run, and it removes nothing.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::error::{Result, check_rows};
+use crate::trie::Trie;
+use crate::word::Word;
+
+/// A run is merged into the one before it unless that is more than this many times as large.
+const GROWTH: usize = 4;
+
+/// An exact change to a set of rows.
+#[derive(Clone, Debug)]
+pub struct Run {
+    /// Rows that were absent.
+    pub added: Trie,
+    /// Rows that were present.
+    pub removed: Trie,
+}
+
+impl Run {
+    /// The run that changes nothing.
+    pub fn empty(arity: usize) -> Run {
+        Run { added: Trie::empty(arity), removed: Trie::empty(arity) }
+    }
+
+    /// The number of rows added or removed.
+    pub fn len(&self) -> usize {
+        self.added.len() + self.removed.len()
+    }
+
+    /// Whether it changes nothing.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The one run that does what this run and then `next` do.
+    pub fn then(&self, next: &Run) -> Result<Run> {
+        Ok(Run {
+            added: self.added.difference(&next.removed)?.union(&next.added.difference(&self.removed)?)?,
+            removed: self.removed.difference(&next.added)?.union(&next.removed.difference(&self.added)?)?,
+        })
+    }
+}
+
+/// An immutable set of rows from which a changed one is made at the cost of the change. Cloning shares it.
+#[derive(Clone, Debug)]
+pub struct Relation(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    runs: Vec<Run>,
+    len: usize,
+    flat: OnceLock<Trie>,
+}
+
+impl From<Trie> for Relation {
+    fn from(trie: Trie) -> Relation {
+        Relation::from_runs(vec![Run { removed: Trie::empty(trie.arity()), added: trie }])
+    }
+}
+
+impl Relation {
+    pub(crate) fn from_runs(runs: Vec<Run>) -> Relation {
+        let len = runs.iter().fold(0, |len, run| (len + run.added.len()).saturating_sub(run.removed.len()));
+        Relation(Arc::new(Shared { runs, len, flat: OnceLock::new() }))
+    }
+
+    /// The number of columns.
+    pub fn arity(&self) -> usize {
+        self.0.runs[0].added.arity()
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.0.len
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.0.len == 0
+    }
+
+    /// The runs, oldest and largest first. There is at least one, and the first removes nothing.
+    pub fn runs(&self) -> &[Run] {
+        &self.0.runs
+    }
+
+    /// Whether both are made of the very same tries.
+    pub fn same(&self, other: &Relation) -> bool {
+        let same = |a: &Trie, b: &Trie| a.same(b) || (a.is_empty() && b.is_empty() && a.arity() == b.arity());
+        let same_run = |(a, b): (&Run, &Run)| same(&a.added, &b.added) && same(&a.removed, &b.removed);
+        Arc::ptr_eq(&self.0, &other.0)
+            || (self.runs().len() == other.runs().len() && self.runs().iter().zip(other.runs()).all(same_run))
+    }
+
+    /// All rows as one trie, which is made once.
+    pub fn flat(&self) -> Result<Trie> {
+        if let Some(flat) = self.cached_flat() {
+            return Ok(flat);
+        }
+        let all =
+            self.runs().iter().rev().try_fold(Run::empty(self.arity()), |later, run| run.then(&later))?;
+        Ok(self.0.flat.get_or_init(|| all.added).clone())
+    }
+
+    /// What [`flat`](Relation::flat) returns, if that is free.
+    pub fn cached_flat(&self) -> Option<Trie> {
+        match self.runs() {
+            [only] => Some(only.added.clone()),
+            _ => self.0.flat.get().cloned(),
+        }
+    }
+
+    /// Whether it has this row. Stored levels are not unpacked.
+    pub fn contains(&self, row: &[Word]) -> Result<bool> {
+        for run in self.runs().iter().rev() {
+            if run.added.contains(row)? {
+                return Ok(true);
+            }
+            if run.removed.contains(row)? {
+                return Ok(false);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Visits the rows in order.
+    pub fn for_each_row(&self, visit: impl FnMut(&[Word])) -> Result<()> {
+        self.flat()?.for_each_row(visit)
+    }
+
+    /// The exact run that removes the rows of `remove` and then adds those of `add`.
+    pub fn effective(&self, add: &Trie, remove: &Trie) -> Result<Run> {
+        Ok(Run { added: add.difference(&self.among(add)?)?, removed: self.among(&remove.difference(add)?)? })
+    }
+
+    /// Those of `rows` that this relation has.
+    fn among(&self, rows: &Trie) -> Result<Trie> {
+        self.runs().iter().try_fold(Trie::empty(self.arity()), |found, run| {
+            found.difference(&run.removed)?.union(&rows.intersection(&run.added)?)
+        })
+    }
+
+    /// This relation after a run that is exact for it.
+    pub fn with(&self, mut run: Run) -> Result<Relation> {
+        if run.is_empty() {
+            return Ok(self.clone());
+        }
+        check_rows((self.len() + run.added.len()).saturating_sub(run.removed.len()))?;
+        let mut older = self.runs();
+        while let [rest @ .., last] = older
+            && last.len() <= GROWTH * run.len()
+        {
+            run = last.then(&run)?;
+            older = rest;
+        }
+        let newest = (older.is_empty() || !run.is_empty()).then_some(run);
+        Ok(Relation::from_runs(older.iter().cloned().chain(newest).collect()))
+    }
+}
