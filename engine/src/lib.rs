@@ -3,6 +3,9 @@
 mod control;
 mod dense;
 mod error;
+mod explain;
+mod faq;
+mod plan;
 mod table;
 
 pub use control::{Cancel, Progress};

@@ -1,0 +1,3 @@
+//! Rules seen as functional aggregate queries: what can be said of a rule without its data.
+
+pub(crate) mod rewrite;

@@ -1,0 +1,187 @@
+//! The small tools from which rewritings of rules are made.
+
+use juggledb_lang::ir::{
+    Aggregate, Aggregator, Atom, Cmp, Const, Expr, Fold, Head, Layer, Literal, Name, Op, Operator, Origin,
+    Rule, Term, Type, Var, VarInfo,
+};
+use rustc_hash::FxHashMap;
+
+/// `pred(vars)`.
+pub(crate) fn atom(pred: &Name, vars: impl IntoIterator<Item = Var>) -> Literal {
+    Literal::Atom(Atom { pred: pred.clone(), args: vars.into_iter().map(Term::Var).collect() })
+}
+
+/// `var = expr`.
+pub(crate) fn binding(var: Var, expr: Expr) -> Literal {
+    Literal::Compare(Cmp::Eq, Expr::Var(var), expr)
+}
+
+/// A small number as a constant of a numeric type.
+pub(crate) fn number(value: i32, ty: Type) -> Expr {
+    Expr::Const(match ty {
+        Type::Float => Const::Float(value.into()),
+        Type::Complex => Const::Complex(value.into(), 0.0),
+        _ => Const::Int(value.into()),
+    })
+}
+
+/// An expression of type `from` as one of the same or a wider numeric type.
+pub(crate) fn widened(expr: Expr, from: Type, to: Type) -> Expr {
+    let call = |op, expr| Expr::Call(op, vec![expr]);
+    match (from, to) {
+        (Type::Int, Type::Float) => call(Op::ToFloat, expr),
+        (Type::Int, Type::Complex) => call(Op::ToComplex, call(Op::ToFloat, expr)),
+        (Type::Float, Type::Complex) => call(Op::ToComplex, expr),
+        _ => expr,
+    }
+}
+
+/// The product of any number of factors.
+pub(crate) fn product(mut factors: Vec<Expr>, ty: Type) -> Expr {
+    match factors.len() {
+        0 => number(1, ty),
+        1 => factors.remove(0),
+        _ => Expr::Product(factors),
+    }
+}
+
+/// `result = op(expr)`.
+pub(crate) fn aggregate(result: Var, op: Operator, expr: Expr) -> Aggregate {
+    let layers = vec![Layer { op, vars: Vec::new() }];
+    Aggregate { result, aggregator: Aggregator::Nested { layers, expr } }
+}
+
+/// The operator and expression of an aggregate of one layer without a domain.
+pub(crate) fn flat(aggregate: &Aggregate) -> Option<(Operator, &Expr)> {
+    match &aggregate.aggregator {
+        Aggregator::Nested { layers, expr } => match layers.as_slice() {
+            [layer] if layer.vars.iter().all(|(_, domain)| domain.is_none()) => Some((layer.op, expr)),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// The variables that an `argmin` or `argmax` hands to the head.
+pub(crate) fn witnesses(aggregate: &Aggregate) -> Vec<Var> {
+    match &aggregate.aggregator {
+        Aggregator::Nested { layers, .. } if matches!(layers[0].op, Operator::ArgMin | Operator::ArgMax) => {
+            layers[0].vars.iter().map(|&(var, _)| var).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// A rule that defines an intermediate factor, in the variables of the rule that it serves.
+#[derive(Clone, Debug)]
+pub(crate) struct Draft {
+    pub keys: Vec<Var>,
+    /// With none, the factor is the set of its keys.
+    pub aggregates: Vec<Aggregate>,
+    pub zero_if_empty: bool,
+    pub body: Vec<Literal>,
+}
+
+impl Draft {
+    pub fn new(keys: Vec<Var>, aggregates: Vec<Aggregate>, body: Vec<Literal>) -> Draft {
+        Draft { keys, aggregates, zero_if_empty: false, body }
+    }
+
+    /// The factor's columns: keys, then results, then witnesses.
+    pub fn columns(&self) -> Vec<Var> {
+        let results = self.aggregates.iter().map(|aggregate| aggregate.result);
+        let witnesses = self.aggregates.iter().flat_map(witnesses);
+        self.keys.iter().copied().chain(results).chain(witnesses).collect()
+    }
+
+    /// The rule, with variables of its own.
+    pub fn into_rule(self, pred: Name, vars: &[VarInfo], origin: &Origin) -> Rule {
+        let args: Vec<Expr> = self.columns().into_iter().map(Expr::Var).collect();
+        let is_function = args.len() == self.keys.len() + 1;
+        let Draft { keys, aggregates, zero_if_empty, body } = self;
+        let fold =
+            if aggregates.is_empty() { Fold::Each } else { Fold::Groups { keys, aggregates, zero_if_empty } };
+        let head = Head { pred, args, is_function, combine: None };
+        let mut rule = Rule { head, fold, body, vars: Vec::new(), origin: origin.clone() };
+        rule.vars = renumber(&mut rule, vars);
+        rule
+    }
+}
+
+/// Numbers the variables that the rule uses from 0, and returns their entries of `vars`.
+pub(crate) fn renumber(rule: &mut Rule, vars: &[VarInfo]) -> Vec<VarInfo> {
+    let (mut numbers, mut used) = (FxHashMap::default(), Vec::new());
+    for_each_var(rule, &mut |var| {
+        *var = *numbers.entry(*var).or_insert_with(|| {
+            used.push(vars[var.index()].clone());
+            Var(used.len() as u32 - 1)
+        });
+    });
+    used
+}
+
+/// Visits every occurrence of a variable.
+pub(crate) fn for_each_var(rule: &mut Rule, visit: &mut impl FnMut(&mut Var)) {
+    rule.body.iter_mut().for_each(|literal| literal_vars(literal, visit));
+    match &mut rule.fold {
+        Fold::Each => {}
+        Fold::Sort { keys, index, by } => {
+            keys.iter_mut().chain([index]).chain(by.iter_mut().map(|(var, _)| var)).for_each(&mut *visit);
+        }
+        Fold::Groups { keys, aggregates, .. } => {
+            keys.iter_mut().for_each(&mut *visit);
+            for Aggregate { result, aggregator } in aggregates {
+                visit(result);
+                match aggregator {
+                    Aggregator::Nested { layers, expr } => {
+                        layers.iter_mut().flat_map(|layer| &mut layer.vars).for_each(|(var, _)| visit(var));
+                        expr_vars(expr, visit);
+                    }
+                    Aggregator::Avg(expr) => expr_vars(expr, visit),
+                    Aggregator::CountDistinct(vars) => vars.iter_mut().for_each(&mut *visit),
+                }
+            }
+        }
+    }
+    rule.head.args.iter_mut().for_each(|arg| expr_vars(arg, visit));
+}
+
+fn literal_vars(literal: &mut Literal, visit: &mut impl FnMut(&mut Var)) {
+    literal.walk_mut(&mut |literal| {
+        match literal {
+            Literal::Atom(atom) => {
+                for arg in &mut atom.args {
+                    if let Term::Var(var) = arg {
+                        visit(var);
+                    }
+                }
+            }
+            Literal::Range { var, .. } => visit(var),
+            _ => {}
+        }
+        literal.exprs_mut().into_iter().for_each(|expr| expr_vars(expr, visit));
+    });
+}
+
+fn expr_vars(expr: &mut Expr, visit: &mut impl FnMut(&mut Var)) {
+    expr.walk_mut(&mut |expr| {
+        if let Expr::Var(var) = expr {
+            visit(var);
+        }
+    });
+}
+
+/// Writes `value` for `var` throughout an expression.
+pub(crate) fn substitute(expr: &mut Expr, var: Var, value: &Expr) {
+    expr.walk_mut(&mut |expr| {
+        if expr.var() == Some(var) {
+            *expr = value.clone();
+        }
+    });
+}
+
+/// The variables in order of first appearance, each once.
+pub(crate) fn unique(vars: impl IntoIterator<Item = Var>) -> Vec<Var> {
+    let mut seen = rustc_hash::FxHashSet::default();
+    vars.into_iter().filter(|&var| seen.insert(var)).collect()
+}
