@@ -1,6 +1,7 @@
 //! Juggle: an embedded, persistent Datalog database.
 
 mod control;
+mod demand;
 mod dense;
 mod error;
 mod explain;
