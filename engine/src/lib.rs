@@ -6,6 +6,7 @@ mod dense;
 mod error;
 mod explain;
 mod faq;
+mod formats;
 mod plan;
 mod table;
 

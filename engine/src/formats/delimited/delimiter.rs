@@ -1,0 +1,114 @@
+//! Finds a file's delimiter by splitting its first rows with each likely one.
+//!
+//! The format's own delimiter is the fallback. Another must make a table of the rows, not merely
+//! occur in them: a list of names with `a;b` among them stays one column.
+
+use super::sample::Sample;
+use super::split::{BLANKS, Dialect, Quoting};
+use crate::formats::columns::Request;
+use crate::formats::number::Mark;
+use crate::formats::options::Format;
+
+/// Where all else is equal, the earlier wins: a comma is the likeliest to be part of a cell.
+pub(super) const LIKELY: [&str; 5] = ["\t", ";", "|", ",", BLANKS];
+
+/// The dialect of a format, with its own delimiter unless another is given.
+pub(in crate::formats) fn dialect(format: Format, delimiter: Option<&str>) -> Dialect {
+    let (own, quoting) = match format {
+        Format::Csv => (",", Quoting::Strict),
+        Format::Facts => ("\t", Quoting::Verbatim),
+        _ => ("\t", Quoting::Lenient),
+    };
+    Dialect { delimiter: delimiter.unwrap_or(own).to_owned(), quoting }
+}
+
+/// The sample of the best dialect.
+pub(super) fn detect(text: &str, is_last: bool, format: Format, request: Request) -> Sample {
+    let own = Sample::new(text, is_last, dialect(format, None));
+    let wants_several = request.schema.is_some_and(|schema| schema.types.len() > 1);
+    let is_candidate = |delimiter: &&str| match format {
+        _ if *delimiter == own.dialect.delimiter || !text.contains(delimiter) => false,
+        Format::Facts => false,
+        Format::Tsv => *delimiter != BLANKS && own.cells == 1 && wants_several,
+        Format::Csv => *delimiter != BLANKS,
+        _ => true,
+    };
+    let others = LIKELY.into_iter().filter(is_candidate);
+    let others = others.map(|delimiter| Sample::new(text, is_last, dialect(format, Some(delimiter))));
+    let best = others
+        .filter(|sample| makes_a_table(sample, format, request))
+        .map(|sample| (merit(&sample, request), sample))
+        .max_by_key(|(merit, _)| *merit);
+    match best {
+        Some((best, sample)) if own.cells == 1 || best > merit(&own, request) => sample,
+        // Without this, a row that only spaces split would pass for one string.
+        None if format == Format::Text && own.cells == 1 && wants_several => {
+            Sample::new(text, is_last, dialect(format, Some(BLANKS)))
+        }
+        _ => own,
+    }
+}
+
+fn makes_a_table(sample: &Sample, format: Format, request: Request) -> bool {
+    let top = sample.top();
+    let comma_is_decimal = sample.dialect.delimiter == "," && request.options.decimal == Some(Mark::Comma);
+    match request.width() {
+        _ if sample.cells == 1 || comma_is_decimal => false,
+        Some(1) if sample.dialect.delimiter == BLANKS => {
+            is_even(sample) && (is_named(sample, request) || sample.width == 1 || is_numeric(sample))
+        }
+        _ if is_named(sample, request) => true,
+        Some(1) => top == 0 && is_even(sample),
+        Some(_) => true,
+        None if top == 0 => true,
+        None => {
+            let has_title = format == Format::Text || sample.rows[top].is_wordy();
+            is_even(sample) && (sample.rows[top].follows_blank || has_title && sample.has_values_from(top))
+        }
+    }
+}
+
+/// What speaks for a dialect, the weightiest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    is_named: bool,
+    is_even: bool,
+    has_wanted_width: bool,
+    has_no_stray_quote: bool,
+    is_numeric: bool,
+    is_not_blanks: bool,
+    fitting_rows: usize,
+    values_per_thousand_cells: usize,
+    precedence: usize,
+}
+
+fn merit(sample: &Sample, request: Request) -> Merit {
+    let fitting = || sample.rows.iter().filter(|row| sample.fits(row));
+    let (values, filled) =
+        fitting().fold((0, 0), |(values, filled), row| (values + row.values, filled + row.filled));
+    let delimiter = sample.dialect.delimiter.as_str();
+    Merit {
+        is_named: is_named(sample, request),
+        is_even: is_even(sample),
+        has_wanted_width: request.width() == Some(sample.width),
+        has_no_stray_quote: !sample.rows.iter().any(|row| row.has_stray_quote()),
+        is_numeric: is_numeric(sample),
+        is_not_blanks: delimiter != BLANKS,
+        fitting_rows: fitting().count(),
+        values_per_thousand_cells: 1000 * values / filled.max(1),
+        precedence: LIKELY.iter().skip_while(|&&likely| likely != delimiter).count(),
+    }
+}
+
+fn is_named(sample: &Sample, request: Request) -> bool {
+    sample.rows.iter().any(|row| sample.fits(row) && request.is_named_by(&row.texts))
+}
+
+/// Whether every row fits, from the first that does.
+fn is_even(sample: &Sample) -> bool {
+    sample.malformed.is_none() && sample.rows.iter().skip(sample.top()).all(|row| sample.fits(row))
+}
+
+fn is_numeric(sample: &Sample) -> bool {
+    sample.rows.last().is_some_and(|row| row.values == row.filled)
+}

@@ -1,0 +1,45 @@
+//! Writes a Matrix Market file in coordinate form, just large enough for its entries.
+
+use juggledb_lang::ir::Type;
+
+use super::output::Output;
+use crate::formats::rows::{Rows, Stop, Value};
+
+pub(super) fn write(rows: &Rows, output: &mut Output) -> Result<(), Stop> {
+    let values = match rows.types {
+        [Type::Int, Type::Int] => "pattern",
+        [Type::Int, Type::Int, Type::Int] => "integer",
+        [Type::Int, Type::Int, Type::Float] => "real",
+        [Type::Int, Type::Int, Type::Complex] => "complex",
+        _ => {
+            return Err(Stop::cannot("a Matrix Market file holds two int columns and at most one of numbers"));
+        }
+    };
+    let mut size = [0; 2];
+    for row in 0..rows.len() {
+        for (column, size) in size.iter_mut().enumerate() {
+            match rows.value(row, column)? {
+                Value::Int(index @ 1..) => *size = index.max(*size),
+                index => {
+                    return Err(Stop::cannot(format!("Matrix Market counts from 1, but an index is {index}")));
+                }
+            }
+        }
+    }
+    output.push(format_args!("%%MatrixMarket matrix coordinate {values} general\n"));
+    output.push(format_args!("{} {} {}", size[0], size[1], rows.len()));
+    output.end_line()?;
+    for row in 0..rows.len() {
+        for column in 0..rows.types.len() {
+            output.text.push_str(if column > 0 { " " } else { "" });
+            match rows.value(row, column)? {
+                Value::Complex(re, im) => {
+                    output.push(format_args!("{} {}", Value::Float(re), Value::Float(im)))
+                }
+                value => output.push(value),
+            }
+        }
+        output.end_line()?;
+    }
+    Ok(())
+}

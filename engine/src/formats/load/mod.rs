@@ -1,0 +1,79 @@
+//! The sink that turns cells into columns of words.
+//!
+//! Each thread fills a [`Batch`] from one block, and [`Loaded`] takes the batches in the file's order.
+//! Only then do strings enter the dictionary and rows get their numbers, so neither depends on threads.
+
+mod batch;
+mod decimal;
+mod strings;
+
+use juggledb_lang::ir::Type;
+use juggledb_storage::{Column, Word};
+
+pub(super) use batch::Batch;
+use decimal::Evidence;
+
+use super::cell::Sink;
+use super::columns::Shape;
+use super::fault::Outcome;
+use super::number::Mark;
+use crate::table::{Context, Layout};
+
+/// The rows of a file so far.
+pub(super) struct Loaded {
+    /// One for each word of a row.
+    pub levels: Vec<Column>,
+    pub rows: usize,
+    /// Rows left out for a missing value.
+    pub skipped: usize,
+    /// For each column of the predicate.
+    evidence: Vec<Evidence>,
+}
+
+impl Loaded {
+    pub fn new(types: &[Type]) -> Loaded {
+        let words = types.iter().map(|&ty| Layout::of(ty).width()).sum();
+        Loaded {
+            levels: (0..words).map(|_| Column::default()).collect(),
+            rows: 0,
+            skipped: 0,
+            evidence: vec![Evidence::default(); types.len()],
+        }
+    }
+
+    /// Empties the batch of the block at `offset` into the columns.
+    pub fn merge(&mut self, batch: &mut Batch, offset: u64, cx: Context) -> Outcome<()> {
+        let rows_before = (self.rows + self.skipped) as Word;
+        let ids = batch.strings.dictionary_ids(cx.strings)?;
+        let mut level = 0;
+        for (column, evidence) in batch.columns.iter_mut().zip(&mut self.evidence) {
+            match (column.position, column.ty) {
+                (None, _) => column.words.iter_mut().for_each(|word| *word += rows_before),
+                (_, Type::String) => column.words.iter_mut().for_each(|word| *word = ids[*word as usize]),
+                _ => {}
+            }
+            for words in [&column.words, &column.imaginary].into_iter().take(Layout::of(column.ty).width()) {
+                self.levels[level].extend_from_words(words);
+                level += 1;
+            }
+            evidence.merge(&column.evidence, offset);
+        }
+        self.rows += batch.rows;
+        self.skipped += batch.skipped;
+        batch.discard();
+        Ok(())
+    }
+
+    /// Sets the decimal mark of each column that was read with the wrong one, and says whether any was.
+    pub fn correct_marks(&self, shape: &Shape, marks: &mut [Option<Mark>]) -> Outcome<bool> {
+        let file_has_commas = self.evidence.iter().any(Evidence::shows_comma);
+        let mut corrected = false;
+        for ((evidence, pick), mark) in self.evidence.iter().zip(&shape.picks).zip(marks) {
+            if let Some(right) = evidence.correction(pick, file_has_commas, shape.detects_decimal_comma)? {
+                *mark = Some(right);
+                corrected = true;
+            }
+        }
+        Ok(corrected)
+    }
+}

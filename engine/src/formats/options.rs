@@ -1,0 +1,200 @@
+//! The `with` list of an import or export. An [`Options`] holds only settings that make sense.
+
+use std::path::Path;
+
+use encoding_rs::Encoding;
+use juggledb_lang::ir::Const;
+
+use super::number::Mark;
+use crate::error::{Error, ErrorKind, Result};
+
+/// What follows an option's `=`.
+#[derive(Clone, Debug)]
+pub(crate) enum Setting {
+    One(Const),
+    List(Vec<Const>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Format {
+    Csv,
+    Tsv,
+    Facts,
+    Text,
+    JsonLines,
+    Json,
+    MatrixMarket,
+    Parquet,
+}
+
+impl Format {
+    fn named(name: &str) -> Option<Format> {
+        Some(match name.to_ascii_lowercase().as_str() {
+            "csv" => Format::Csv,
+            "tsv" => Format::Tsv,
+            "facts" => Format::Facts,
+            "text" => Format::Text,
+            "jsonl" | "ndjson" => Format::JsonLines,
+            "json" => Format::Json,
+            "mtx" => Format::MatrixMarket,
+            "parquet" => Format::Parquet,
+            _ => return None,
+        })
+    }
+
+    /// Whether a file starts with a header where nothing else tells.
+    pub fn expects_header(self) -> bool {
+        matches!(self, Format::Csv | Format::Tsv)
+    }
+}
+
+/// An entry of `columns`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Choice {
+    Name(String),
+    /// From 0.
+    Position(usize),
+    RowNumber,
+}
+
+/// How to read or write a file. What is `None` is detected, or goes by the format.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    format: Option<Format>,
+    replaces: bool,
+    pub(super) delimiter: Option<String>,
+    pub(super) header: Option<bool>,
+    pub(super) skip: Option<usize>,
+    pub(super) encoding: Option<&'static Encoding>,
+    pub(super) decimal: Option<Mark>,
+    pub(super) skips_missing: bool,
+    pub(super) raw_formulas: bool,
+    pub(super) columns: Option<Vec<Choice>>,
+}
+
+const EXPORT_OPTIONS: &[&str] = &["format", "delimiter", "header", "encoding", "decimal", "formulas"];
+const IMPORT_OPTIONS: &[&str] = &[
+    "format",
+    "delimiter",
+    "header",
+    "skip",
+    "encoding",
+    "decimal",
+    "missing",
+    "mode",
+    "columns",
+    "formulas",
+];
+
+impl Options {
+    pub fn for_import<'a>(list: impl IntoIterator<Item = (&'a str, Setting)>) -> Result<Options> {
+        Options::new("import", IMPORT_OPTIONS, list)
+    }
+
+    pub fn for_export<'a>(list: impl IntoIterator<Item = (&'a str, Setting)>) -> Result<Options> {
+        Options::new("export", EXPORT_OPTIONS, list)
+    }
+
+    /// Whether the predicate's stored facts are to be dropped first.
+    pub fn replaces(&self) -> bool {
+        self.replaces
+    }
+
+    /// The format that is asked for, or else that of the extension before any `.gz`.
+    pub(super) fn format(&self, path: &Path) -> Format {
+        let plain =
+            if has_gzip_extension(path) { Path::new(path.file_stem().unwrap_or_default()) } else { path };
+        self.format.or_else(|| Format::named(plain.extension()?.to_str()?)).unwrap_or(Format::Text)
+    }
+
+    pub(super) fn guards_formulas(&self, format: Format) -> bool {
+        format == Format::Csv && !self.raw_formulas
+    }
+
+    fn new<'a>(
+        verb: &str,
+        known: &[&str],
+        list: impl IntoIterator<Item = (&'a str, Setting)>,
+    ) -> Result<Options> {
+        let mut options = Options::default();
+        let mut given = Vec::new();
+        for (name, setting) in list {
+            if !known.contains(&name) {
+                return Err(Error::new(ErrorKind::Import, format!("an {verb} has no option `{name}`"))
+                    .with_hint(format!("its options are {}", known.join(", "))));
+            }
+            if given.contains(&name) {
+                return Err(Error::new(ErrorKind::Import, format!("the option `{name}` is given twice")));
+            }
+            given.push(name);
+            options.set(name, &setting).map_err(|takes| {
+                Error::new(ErrorKind::Import, format!("the option `{name}` takes {takes}"))
+            })?;
+        }
+        Ok(options)
+    }
+
+    /// Fails with what the option takes.
+    fn set(&mut self, name: &str, setting: &Setting) -> Result<(), &'static str> {
+        let text = match setting {
+            Setting::One(Const::String(text)) => &**text,
+            _ => "",
+        };
+        let either = |no, yes| [no, yes].iter().position(|&word| word == text).map(|index| index == 1);
+        match (name, setting) {
+            ("format", _) => {
+                let takes = r#""csv", "tsv", "facts", "text", "jsonl", "json", "mtx" or "parquet""#;
+                self.format = Some(Format::named(text).ok_or(takes)?);
+            }
+            ("delimiter", _) if text.is_empty() || text.contains(['"', '\n', '\r']) => {
+                return Err(r#"a string without quotes or line breaks, such as ";" or "\t""#);
+            }
+            ("delimiter", _) => self.delimiter = Some(text.to_owned()),
+            ("header", Setting::One(Const::Boolean(header))) => self.header = Some(*header),
+            ("header", _) => return Err("true or false"),
+            ("skip", Setting::One(Const::Int(lines @ 0..))) => self.skip = usize::try_from(*lines).ok(),
+            ("skip", _) => return Err("a number of lines"),
+            ("encoding", _) => {
+                let takes =
+                    r#"the name of an encoding, such as "utf-8", "utf-16le", "windows-1252" or "shift_jis""#;
+                self.encoding = Some(encoding_named(text).ok_or(takes)?);
+            }
+            ("decimal", _) => {
+                let comma = either(".", ",").ok_or(r#""." or ",""#)?;
+                self.decimal = Some(if comma { Mark::Comma } else { Mark::Point });
+            }
+            ("missing", _) => self.skips_missing = either("error", "skip").ok_or(r#""error" or "skip""#)?,
+            ("mode", _) => self.replaces = either("add", "replace").ok_or(r#""add" or "replace""#)?,
+            ("formulas", _) => self.raw_formulas = either("guard", "raw").ok_or(r#""guard" or "raw""#)?,
+            _ => {
+                let takes =
+                    r##"a list of header names or of positions from 1, such as ["#row", "price", 3]"##;
+                self.columns = Some(choices(setting).ok_or(takes)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn has_gzip_extension(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+}
+
+/// Takes the labels of the Encoding Standard, and spellings such as `latin-1` that lack only a hyphen.
+fn encoding_named(name: &str) -> Option<&'static Encoding> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .or_else(|| Encoding::for_label_no_replacement(name.replace('-', "").as_bytes()))
+}
+
+fn choices(setting: &Setting) -> Option<Vec<Choice>> {
+    let choice = |entry: &Const| match entry {
+        Const::String(name) if &**name == "#row" => Some(Choice::RowNumber),
+        Const::String(name) => Some(Choice::Name(name.to_string())),
+        Const::Int(position @ 1..) => usize::try_from(position - 1).ok().map(Choice::Position),
+        _ => None,
+    };
+    match setting {
+        Setting::List(entries) if !entries.is_empty() => entries.iter().map(choice).collect(),
+        _ => None,
+    }
+}

@@ -1,0 +1,9 @@
+//! Reads and writes Parquet files with flat columns.
+
+mod column;
+mod meaning;
+mod read;
+mod write;
+
+pub(super) use read::Parquet;
+pub(super) use write::write;

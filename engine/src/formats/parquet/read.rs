@@ -1,0 +1,141 @@
+//! Reads the chosen columns of a Parquet file, row groups in parallel.
+
+use std::fs::File;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use juggledb_lang::ir::Type;
+use parquet::column::reader::get_column_reader;
+use parquet::errors::ParquetError;
+use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::serialized_reader::SerializedPageReader;
+
+use super::column::Decoder;
+use super::meaning::Meaning;
+use crate::formats::cell::{Cell, Sink};
+use crate::formats::columns::{Request, Shape};
+use crate::formats::fault::{Fault, Outcome, bad};
+use crate::formats::input::Input;
+use crate::formats::pipeline::{Flow, in_order};
+
+const ROWS_AT_A_TIME: usize = 4096;
+
+pub(in crate::formats) struct Parquet {
+    metadata: ParquetMetaData,
+    /// For each of the file's top-level fields, how it is read if it is picked.
+    fields: Vec<Option<Field>>,
+}
+
+#[derive(Clone)]
+struct Field {
+    leaf: usize,
+    label: String,
+    meaning: Meaning,
+    wants_text: bool,
+}
+
+impl Parquet {
+    pub fn open(input: &Input, request: Request) -> Outcome<(Parquet, Shape)> {
+        let file = input.file()?;
+        let metadata = guarded("the file", || ParquetMetaDataReader::new().parse_and_finish(&file))?;
+        let schema = metadata.file_metadata().schema_descr();
+        let roots = schema.root_schema().get_fields();
+        let header: Vec<String> = roots.iter().map(|field| field.name().to_owned()).collect();
+        let shape = request.shape(Some(&header), header.len()).map_err(Fault::InFile)?;
+        let mut fields = vec![None; header.len()];
+        for (index, pick) in shape.picks.iter().enumerate() {
+            let Some(position) = pick.position else { continue };
+            let leaf = (0..schema.num_columns()).find(|&leaf| schema.get_column_root_idx(leaf) == position);
+            let flat = leaf
+                .filter(|&leaf| roots[position].is_primitive() && schema.column(leaf).max_rep_level() == 0);
+            let Some((leaf, meaning)) =
+                flat.and_then(|leaf| Some((leaf, Meaning::of(&schema.column(leaf))?)))
+            else {
+                let error =
+                    bad(format!("{} is nested, or of a type that has no counterpart here", pick.label()));
+                return Err(Fault::InFile(error.with_hint("choose the other columns with `columns`")));
+            };
+            let wants_text = request.schema.is_some_and(|schema| schema.types[index] == Type::String);
+            fields[position] = Some(Field { leaf, label: pick.label(), meaning, wants_text });
+        }
+        Ok((Parquet { metadata, fields }, shape))
+    }
+
+    pub fn column_type(&self, position: usize) -> Option<Type> {
+        Some(self.fields[position].as_ref()?.meaning.ty())
+    }
+
+    /// Offsets count rows.
+    pub fn scan<S: Sink>(
+        &self,
+        input: &Input,
+        new_sink: impl Fn() -> S + Sync,
+        mut merge: impl FnMut(&mut S, u64) -> Outcome<Flow> + Send,
+    ) -> Outcome<()> {
+        let groups = self.metadata.row_groups();
+        if groups.is_empty() {
+            return Ok(());
+        }
+        let (mut next, mut rows) = (0, 0_u64);
+        in_order(
+            input.control.threads().min(groups.len()),
+            || (new_sink(), 0, 0),
+            |(_, group, first_row)| {
+                (*group, *first_row) = (next, rows);
+                rows = rows.saturating_add(groups[next].num_rows().max(0) as u64);
+                next += 1;
+                Ok(Flow::until(next == groups.len()))
+            },
+            |(sink, group, first_row)| {
+                self.read_group(input, *group, sink).map_err(|fault| fault.shifted(*first_row))
+            },
+            |(sink, _, first_row)| merge(sink, *first_row),
+        )
+    }
+
+    fn read_group(&self, input: &Input, group: usize, sink: &mut impl Sink) -> Outcome<()> {
+        // Handles to one open file would share its position with other threads.
+        let file = Arc::new(input.file()?);
+        let rows = self.metadata.row_group(group).num_rows().max(0) as usize;
+        let decoder = |field: &Field| guarded(&field.label, || self.decoder(&file, group, rows, field));
+        let decoders = self.fields.iter().map(|field| field.as_ref().map(decoder).transpose());
+        let mut decoders: Vec<Option<Decoder>> = decoders.collect::<Outcome<_>>()?;
+        for first in (0..rows).step_by(ROWS_AT_A_TIME) {
+            input.control.check()?;
+            let count = ROWS_AT_A_TIME.min(rows - first);
+            for (decoder, field) in decoders.iter_mut().flatten().zip(self.fields.iter().flatten()) {
+                guarded(&field.label, || decoder.advance(count))?;
+            }
+            for row in 0..count {
+                sink.row(first + row, |position| {
+                    decoders[position].as_ref().map_or(Cell::Null, |cells| cells.cell(row))
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn decoder(
+        &self,
+        file: &Arc<File>,
+        group: usize,
+        rows: usize,
+        field: &Field,
+    ) -> Result<Decoder, ParquetError> {
+        let chunk = self.metadata.row_group(group).column(field.leaf);
+        let pages = SerializedPageReader::new(Arc::clone(file), chunk, rows, None)?;
+        let reader = get_column_reader(chunk.column_descr_ptr(), Box::new(pages));
+        Ok(Decoder::new(reader, chunk.column_descr().max_def_level(), field.meaning, field.wants_text))
+    }
+}
+
+/// Runs a call into the Parquet crate, which meets some kinds of damage with a panic.
+fn guarded<T>(what: &str, call: impl FnOnce() -> Result<T, ParquetError>) -> Outcome<T> {
+    let why = match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(ParquetError::General(why))) => why,
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "it is damaged".to_owned(),
+    };
+    Err(Fault::InFile(bad(format!("{what} cannot be read as Parquet: {why}"))))
+}
