@@ -46,8 +46,11 @@ pub(crate) fn sniff(path: &Path, options: &Options, cx: Context) -> Result<Sniff
         ))
         .with_hint("declare the predicate"));
     }
-    let request = Request { options, schema: None };
-    with_reader(&mut Input::new(path, cx.control)?, options.format(path), request, guess)
+    sniff_from(Input::new(path, cx.control)?, options.format(path), options)
+}
+
+pub(super) fn sniff_from(mut input: Input, format: Format, options: &Options) -> Result<Sniffed> {
+    with_reader(&mut input, format, Request { options, schema: None }, guess)
 }
 
 pub(super) fn import_from(

@@ -285,7 +285,8 @@ impl Blocks<'_> {
         text.clear();
         text.append(&mut self.rest);
         loop {
-            let wanted = self.bytes.max(text.len() / 2);
+            let room = (MAX_ROW_BYTES + 2).saturating_sub(text.len()).max(1);
+            let wanted = self.bytes.max(text.len() / 2).min(room);
             self.input.control.reserve(wanted)?;
             text.reserve(self.input.size.min(wanted as u64) as usize + 1);
             let read = self.text.by_ref().take(wanted as u64).read_to_end(text);
@@ -297,7 +298,7 @@ impl Blocks<'_> {
                 self.start += end as u64;
                 return Ok(Block { start, is_last });
             }
-            if text.len() > MAX_ROW_BYTES {
+            if text.len() > MAX_ROW_BYTES + 1 {
                 return Err(Fault::At(start, row_too_long()));
             }
         }

@@ -32,6 +32,8 @@ mod rows;
 mod scan;
 mod sorted;
 mod staged;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use encoding::decode_program;
 pub(crate) use export::export;

@@ -14,6 +14,7 @@ pub(super) struct Rows<'a> {
     pub types: &'a [Type],
     /// Distinct in any case: the declared names, or else `c1`, `c2` and so on.
     pub names: Vec<String>,
+    pub has_declared_names: bool,
     pub cx: Context<'a>,
     sorted: SortedRows,
 }
@@ -22,11 +23,12 @@ impl<'a> Rows<'a> {
     pub fn new(schema: &'a Schema, table: &Table, cx: Context<'a>) -> Result<Rows<'a>> {
         let declared = schema.names.iter().flatten();
         let mut names: Vec<String> = declared.map(|name| name.trim_start_matches('?').to_owned()).collect();
-        if names.iter().map(|name| name.to_lowercase()).collect::<FxHashSet<_>>().len() != schema.types.len()
-        {
+        let distinct: FxHashSet<String> = names.iter().map(|name| name.to_lowercase()).collect();
+        let has_declared_names = distinct.len() == schema.types.len();
+        if !has_declared_names {
             names = (1..=schema.types.len()).map(|column| format!("c{column}")).collect();
         }
-        Ok(Rows { types: &schema.types, names, cx, sorted: sorted_rows(table, cx)? })
+        Ok(Rows { types: &schema.types, names, has_declared_names, cx, sorted: sorted_rows(table, cx)? })
     }
 
     pub fn len(&self) -> usize {

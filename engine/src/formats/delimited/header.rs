@@ -83,8 +83,12 @@ impl Search<'_> {
         let top = sample.top();
         let is_table = format == Format::Text || request.width() == Some(sample.width);
         let is_announced = request.options.header == Some(true) || sample.rows.get(top)?.follows_blank;
-        let is_title =
-            |row: &Row| is_comment(row) || row.is_wordy() && (is_announced || is_table && self.has_values);
+        let is_title = |row: &Row| {
+            is_comment(row)
+                || row.is_wordy()
+                    && row.texts[0].contains(char::is_alphabetic)
+                    && (is_announced || is_table && self.has_values)
+        };
         sample.rows[..top].iter().all(is_title).then_some(top)
     }
 }

@@ -21,30 +21,34 @@ pub(super) fn write(rows: &Rows, format: Format, options: &Options, output: &mut
         dialect,
         output,
     };
-    let has_header = options.header.unwrap_or(format.expects_header()) && !rows.types.is_empty();
-    if has_header {
+    let has_header = match options.header {
+        Some(has_header) => has_header,
+        None => format.expects_header() || rows.has_declared_names && starts_like_a_header(rows)?,
+    };
+    if has_header && !rows.types.is_empty() {
         writer.row(&rows.names.iter().map(|name| Value::String(name)).collect::<Vec<_>>())?;
     }
-    let mut is_top = !has_header;
     let mut values = Vec::new();
     for row in 0..rows.len() {
         values.clear();
         for column in 0..rows.types.len() {
             values.push(rows.value(row, column)?);
         }
-        if is_top
-            && !values.iter().all(|value| matches!(value, Value::String(text) if text.trim().is_empty()))
-        {
-            is_top = false;
-            // An import takes a first row of the declared names for a header, so such a row gets a real one.
-            let has_name = |name: &String| values.iter().any(|value| same_name(&value.to_string(), name));
-            if options.header.is_none() && !values.is_empty() && rows.names.iter().all(has_name) {
-                writer.row(&rows.names.iter().map(|name| Value::String(name)).collect::<Vec<_>>())?;
-            }
-        }
         writer.row(&values)?;
     }
     Ok(())
+}
+
+/// Whether the first filled row holds the columns' names, so that it needs a true header above it.
+fn starts_like_a_header(rows: &Rows) -> Result<bool, Stop> {
+    for row in 0..rows.len() {
+        let text = |column| rows.value(row, column).map(|value| value.to_string());
+        let texts: Vec<String> = (0..rows.types.len()).map(text).collect::<Result<_, _>>()?;
+        if texts.iter().any(|text| !text.trim().is_empty()) {
+            return Ok(rows.names.iter().all(|name| texts.iter().any(|text| same_name(text, name))));
+        }
+    }
+    Ok(false)
 }
 
 struct Writer<'a, 'b> {

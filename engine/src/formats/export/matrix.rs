@@ -12,7 +12,9 @@ pub(super) fn write(rows: &Rows, output: &mut Output) -> Result<(), Stop> {
         [Type::Int, Type::Int, Type::Float] => "real",
         [Type::Int, Type::Int, Type::Complex] => "complex",
         _ => {
-            return Err(Stop::cannot("a Matrix Market file holds two int columns and at most one of numbers"));
+            return Err(Stop::cannot(
+                "a Matrix Market file holds two int columns and at most one of numbers",
+            ));
         }
     };
     let mut size = [0; 2];
@@ -21,7 +23,9 @@ pub(super) fn write(rows: &Rows, output: &mut Output) -> Result<(), Stop> {
             match rows.value(row, column)? {
                 Value::Int(index @ 1..) => *size = index.max(*size),
                 index => {
-                    return Err(Stop::cannot(format!("Matrix Market counts from 1, but an index is {index}")));
+                    return Err(Stop::cannot(format!(
+                        "Matrix Market counts from 1, but an index is {index}"
+                    )));
                 }
             }
         }

@@ -1,0 +1,154 @@
+//! What delimited text leaves open: headers, types, decimal marks, and the messages where it cannot be read.
+
+use super::{fails, gives, gzip, read};
+
+#[test]
+fn strings_stay_as_written() {
+    gives(
+        read("t.csv", "x\n007\n1.50\nNA\n\" a \"\n\"\"\n5\" disk", "x:s", ""),
+        r#"""; " a "; "007"; "1.50"; "5\" disk"; "NA""#,
+        &[],
+    );
+    gives(read("t.facts", "\"a b\"\t x\n\\n\t\n", "?", ""), r#""\"a b\"" " x"; "\\n" """#, &[]);
+    gives(read("t.tsv", "\"Hi\" there\t1\n\"open\t2\n", ":s :i", ""), r#""\"Hi\" there" 1; "\"open" 2"#, &[]);
+    gives(read("t.csv", "x\n'=1\n''+1\n'a\n", "x:s", ""), r#""'+1"; "'a"; "=1""#, &[]);
+    gives(read("t.csv", "x\n'=1\n", "x:s", "formulas=raw"), r#""'=1""#, &[]);
+}
+
+#[test]
+fn one_column_is_not_split() {
+    for columns in ["name:s", "?"] {
+        gives(read("t.csv", "name\na;b\nc;d\n", columns, "header=true"), r#""a;b"; "c;d""#, &[]);
+        gives(read("t.tsv", "name\na, b\n", columns, "header=true"), r#""a, b""#, &[]);
+    }
+    gives(read("t.txt", "New York\nSan Jose\n", ":s", ""), r#""New York"; "San Jose""#, &[]);
+    gives(read("t.csv", "1,a;b\n2,c;d\n", "?", ""), r#"1 "a;b"; 2 "c;d""#, &[]);
+    gives(read("t.txt", "Room 1\t2\nRoom 2\t3\n", "?", ""), r#""Room 1" 2; "Room 2" 3"#, &[]);
+}
+
+#[test]
+fn edge_lists() {
+    for text in ["# a\tb\n1\t2\n3\t4\n", "% x\n 1  2 \n3\t4", "1,2\n3,4\n", "from to\n1 2\n3 4\n"] {
+        gives(read("t.edges", text, "?", ""), "1 2; 3 4", &[]);
+        gives(read("t.edges", text, "x:i y:i", ""), "1 2; 3 4", &[]);
+    }
+    gives(read("t", "0 1 2 0.5\n1 3 4 1.5\n", "?", "columns=[2,3]"), "1 2; 3 4", &[]);
+    gives(read("t", "My small graph\n1 2\n", "?", "skip=1"), "1 2", &[]);
+    gives(read("t", "My small graph\n1 2\n3 4\n", "?", ""), "1 2; 3 4", &["above the table"]);
+    fails(read("t", "2\n1 2\n3 4\n", ":i :i", ""), &["t:1", "skip"]);
+}
+
+#[test]
+fn the_first_row_is_a_header_only_with_a_reason() {
+    gives(read("t.csv", "1,2\n3,4\n", ":i :i", ""), "1 2; 3 4", &[]);
+    gives(read("t.csv", "1,2\n3,4\n", ":i :i", "header=true"), "3 4", &[]);
+    gives(read("t.csv", "a,b\nc,d\n", "?", ""), r#""c" "d""#, &["header = false"]);
+    gives(read("t.csv", "a,b\nc,d\n", "?", "header=false"), r#""a" "b"; "c" "d""#, &[]);
+    gives(read("t.txt", "a b\nc d\n", "?", ""), r#""a" "b"; "c" "d""#, &[]);
+    gives(read("t.txt", "a b\nc d\n", "B:s A:s", ""), r#""d" "c""#, &[]);
+    gives(read("t.txt", "who n\nc 1\n", ":s", "columns=[1]"), r#""c""#, &[]);
+    gives(read("t.csv", "1,x\n3,4\n", ":i :i", ""), "3 4", &["header = false"]);
+    gives(read("t.csv", "1.5\n2\n", "?", ""), "1.5; 2.0", &[]);
+    gives(read("t.csv", "1,a\n", "?", ""), r#"1 "a""#, &[]);
+    fails(read("t.csv", "1.5\n2\n", ":i", ""), &["t.csv:1", "\"1.5\""]);
+    fails(read("t.csv", "a,\nb,2\n", ":s :i", ""), &["t.csv:1", "missing"]);
+    fails(read("t.csv", "name,n\nb,two\nc,3\n", ":s :i", ""), &["t.csv:2", "\"two\""]);
+}
+
+#[test]
+fn types_come_from_all_rows() {
+    let guess = |cells: &str| {
+        read("t.tsv", format!("x\n{}", cells.replace(' ', "\n")), "?", "header=true&missing=skip")
+    };
+    gives(guess("-1 +2"), "-1; 2", &[]);
+    gives(guess("1 2e0 inf"), "1.0; 2.0; inf", &[]);
+    gives(guess("TRUE false"), "false; true", &[]);
+    gives(guess("1 NA"), "1", &["skipped 1 row "]);
+    gives(guess("NA"), r#""NA""#, &[]);
+    gives(guess("1 007"), r#""007"; "1""#, &[]);
+    gives(guess("1 true"), r#""1"; "true""#, &[]);
+    gives(guess("1 \"2\""), r#""1"; "2""#, &[]);
+    gives(guess("1 99999999999999999999"), r#""1"; "99999999999999999999""#, &[]);
+    gives(guess("192.168.100.200"), r#""192.168.100.200""#, &[]);
+    fails(read("t.csv", "", "?", ""), &["declare"]);
+    gives(read("t.csv", "", ":i", ""), "", &[]);
+    gives(read("t.csv", "x\n", ":i", ""), "", &[]);
+}
+
+#[test]
+fn a_column_settles_its_own_decimal_mark() {
+    let floats =
+        |cells: &str, options| read("t.tsv", format!("x\n{}", cells.replace(' ', "\n")), "x:f", options);
+    gives(floats("1.234", ""), "1.234", &[]);
+    gives(floats("1,234 2,5", ""), "1.234; 2.5", &[]);
+    gives(floats("1,234 2.5", ""), "2.5; 1234.0", &[]);
+    gives(floats("1.234 2,5", ""), "2.5; 1234.0", &[]);
+    gives(floats("0,234", ""), "0.234", &[]);
+    gives(floats("1,234", "decimal=,"), "1.234", &[]);
+    gives(floats("1,234", "decimal=."), "1234.0", &[]);
+    fails(floats("7 1,234", ""), &["t.tsv:3", "\"1,234\"", "decimal"]);
+    fails(floats("1.5 2,5", ""), &["t.tsv:3", "decimal"]);
+    fails(floats("1.5", "decimal=,"), &["t.tsv:2", "decimal"]);
+    fails(read("t.tsv", "x\n1,234\n", "?", ""), &["decimal"]);
+    fails(read("t.csv", "1.200;2,5\n", "?", ""), &["\"1.200\"", "decimal"]);
+    fails(read("t.csv", "a,\"2,5\"\n", ":s :f", ""), &["decimal"]);
+    fails(read("t.tsv", "1,234\n", ":i", ""), &["decimal"]);
+    gives(read("t.csv", "1.200;2,5\n", "?", "decimal=,"), "1200 2.5", &[]);
+    gives(read("t.csv", "a,\"2,5\"\n", ":s :f", "decimal=,"), r#""a" 2.5"#, &[]);
+}
+
+#[test]
+fn no_row_vanishes_in_silence() {
+    let text = "a,n\nx,1\n\nx,1\ny,NULL\nx,1\nz,\n";
+    gives(
+        read("t.csv", text, "a:s n:i", "missing=skip"),
+        r#""x" 1"#,
+        &["skipped 2 rows", "2 duplicate rows"],
+    );
+    gives(
+        read("t.csv", text, ":i :i", "missing=skip&columns=[#row,n]"),
+        "1 1; 2 1; 4 1",
+        &["skipped 2 rows"],
+    );
+    fails(
+        read("t.csv", text, "a:s n:i", ""),
+        &["t.csv:5", "column 2 (\"n\")", "\"NULL\"", "missing = \"skip\""],
+    );
+    fails(read("t.csv", "1,2\nNA,x\n", ":i :i", "missing=skip"), &["t.csv:2", "\"x\""]);
+    fails(read("t.csv", "n\n1\n\"\"\n", ":i", ""), &["t.csv:3", "missing"]);
+}
+
+#[test]
+fn errors_name_the_line_and_the_way_out() {
+    fails(read("t.csv", "a,b\r\n\"x\r\ny\",1\r\nz,1.0\r\n", ":s :i", ""), &["t.csv:4", "\"1.0\"", "float"]);
+    fails(read("t.csv", "1\n9223372036854775808\n", ":i", ""), &["t.csv:2", "64 bits"]);
+    fails(read("t.csv", "1\n1e999\n", ":f", ""), &["t.csv:2", "1e999"]);
+    fails(read("t.csv", "a;b\n1;2\n3\n4;5\n", "?", ""), &["t.csv:3", "1 cell instead of 2"]);
+    fails(read("t.csv", "1,2\n3,4,5\n", ":i :i", "columns=[1,2]"), &["t.csv:2", "3 cells"]);
+    fails(read("t.csv", "a,b\n1,\"x\n2,y\n", ":i :s", ""), &["t.csv:2", "never closed"]);
+    fails(read("t.csv", "\"a\"b,1\n", ":s :i", ""), &["t.csv:1", "closing quote"]);
+    fails(read("t.csv", "a,b,c\n1,2,3\n", "a:i d:i", ""), &["3 columns", "\"d\"", "columns = "]);
+    fails(read("t.csv", "a,b\n1,2\n", ":i", "columns=[c]"), &["\"c\"", "\"a\", \"b\""]);
+    fails(read("t.csv", "a,a\n1,2\n", "a:i", ""), &["both called"]);
+    fails(read("t.csv", "1,2\n", ":i", "columns=[3]"), &["column 3"]);
+    fails(read("t.csv", "1,2\n", ":i", "columns=[1,2]"), &["lists 2 columns"]);
+    fails(read("t.csv", "1,2\n", ":s", "columns=[#row]"), &["#row"]);
+    fails(read("t.csv", b"PK\x03\x04", "?", ""), &["workbook"]);
+    fails(read("t.csv.gz", &gzip(b"1,2\n3,4\n")[..20], "?", ""), &["gzip"]);
+    gives(read("t.csv", "to,src\n1,2\n", "from:i to:i", ""), "1 2", &["`to` is filled from column 2"]);
+}
+
+#[test]
+fn options_are_checked() {
+    for (options, part) in [
+        ("delim=;", "delimiter"),
+        ("header=yes", "true or false"),
+        ("skip=-1", "lines"),
+        ("columns=[0]", "from 1"),
+        ("encoding=klingon", "utf-8"),
+        ("format=xlsx", "parquet"),
+        ("mode=add&mode=add", "twice"),
+    ] {
+        fails(read("t.csv", "1", ":i", options), &[part]);
+    }
+}
