@@ -48,6 +48,12 @@ pub enum Progress<'a> {
         /// The predicate or intermediate factor that the step computes.
         name: &'a str,
     },
+    /// Computing an installed predicate afresh, as it is new or that is cheaper than following a change.
+    #[non_exhaustive]
+    Recompute {
+        /// The predicate.
+        name: &'a str,
+    },
     /// Running a round of a recursion.
     #[non_exhaustive]
     Round {

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use juggledb_lang::ir::Origin;
+use juggledb_lang::{Diagnostic, Kind, render};
 
 /// What the library's calls return.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -39,7 +40,7 @@ pub enum ErrorKind {
     Timeout,
     /// The call was cancelled.
     Cancelled,
-    /// Another process has the database open.
+    /// The database is open elsewhere, or this thread waits for its own transaction.
     Locked,
     /// The stored database is damaged.
     Corrupt,
@@ -113,6 +114,13 @@ impl Error {
         &self.0.message
     }
 
+    /// The name of the program that it points at, with the line and the column there. Both count from 1.
+    pub fn place(&self) -> Option<(&str, usize, usize)> {
+        let origin = self.0.origin.as_ref()?;
+        let (line, column) = origin.line_and_column();
+        Some((&origin.source.name, line, column))
+    }
+
     /// What to do about it.
     pub fn hint(&self) -> Option<&str> {
         self.0.hint.as_deref()
@@ -121,8 +129,8 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "error[{}]: {}", self.0.kind, self.0.message)?;
-        self.0.hint.iter().try_for_each(|hint| write!(f, "\n  = hint: {hint}"))
+        let Details { kind, message, origin, hint } = &*self.0;
+        f.write_str(&render(&format!("error[{kind}]"), message, origin.as_ref(), hint.as_deref()))
     }
 }
 
@@ -146,5 +154,20 @@ impl From<juggledb_storage::Error> for Error {
             }
             Stored::Limit(message) => Error::new(ErrorKind::Limit, message),
         }
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(Diagnostic { kind, message, origin, hint }: Diagnostic) -> Error {
+        let kind = match kind {
+            Kind::Syntax | Kind::Warning => ErrorKind::Syntax,
+            Kind::UnknownPredicate => ErrorKind::UnknownPredicate,
+            Kind::Arity => ErrorKind::Arity,
+            Kind::Type => ErrorKind::Type,
+            Kind::UnboundVariable => ErrorKind::UnboundVariable,
+            Kind::Stratification => ErrorKind::Stratification,
+            Kind::Limit => ErrorKind::Limit,
+        };
+        Error(Box::new(Details { kind, message, origin: Some(origin), hint }))
     }
 }

@@ -1,14 +1,54 @@
 //! Juggle: an embedded, persistent Datalog database.
+//!
+//! A [`Database`] holds facts and rules, and keeps what the rules derive current at every commit.
+//!
+//! ```
+//! use juggledb::Database;
+//!
+//! let db = Database::in_memory(); // or Database::open("graph.db")?
+//! db.install("paths", "edge(x, y) -> int(x), int(y).
+//!                      path(x, y) <- edge(x, y) ; path(x, z), edge(z, y).")?;
+//!
+//! let mut tx = db.begin()?;
+//! tx.insert("edge", [(1, 2), (2, 3)])?;
+//! tx.commit()?;
+//!
+//! let reached: Vec<(i64,)> = db.query("?- path($from, y).").param("from", 1).fetch()?;
+//! assert_eq!(reached, [(2,), (3,)]);
+//! # Ok::<(), juggledb::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | Run a program as one transaction | [`Database::run`] with a [`Program`] |
+//! | Run one with no database | [`evaluate`] |
+//! | Change rows in bulk, or in several calls | [`Database::begin`] and [`Transaction`] |
+//! | Ask, once or many times | [`Query`], [`Prepared`] |
+//! | Read one state, list it, explain or dump | [`Snapshot`] |
+//! | Limit a call, watch it, or allow it files | [`Options`] |
+//!
+//! The library never prints or exits, and installs no allocator or signal handler.
+#![warn(missing_docs)]
 
+mod api;
+mod catalog;
 mod control;
 mod demand;
 mod dense;
 mod error;
+mod eval;
 mod explain;
 mod faq;
 mod formats;
+mod maintain;
 mod plan;
 mod table;
+mod transaction;
 
+pub use api::{
+    Answer, Block, Column, Database, Options, Outcome, Predicate, Prepared, Program, Query, Row, Snapshot,
+    Timings, Transaction, Type, Value, Verified, decode_program, evaluate, is_complete,
+};
+pub use explain::ExplainFormat;
 pub use control::{Cancel, Progress};
 pub use error::{Error, ErrorKind, Result};

@@ -1,0 +1,119 @@
+//! One state of a database, to read.
+
+use std::fmt;
+use std::io::Write;
+use std::sync::Arc;
+
+use super::query::{Reader, Target};
+use super::writer::Shared;
+use super::{Block, Outcome, Predicate, Prepared, Program, Query, run_whole};
+use crate::catalog::{self, State};
+use crate::control::Control;
+use crate::error::{Error, ErrorKind, Result};
+use crate::explain::ExplainFormat;
+use crate::table::Context;
+use crate::transaction::{Request, Session};
+
+/// A database as it was at one moment. It is cheap to take and to clone, and holds up no writer.
+///
+/// ```
+/// let db = juggledb::Database::in_memory();
+/// db.run("+n(1).")?;
+/// let before = db.snapshot();
+/// db.run("+n(2).")?;
+/// assert_eq!(before.query("?- n(x).").fetch::<i64>()?, [1]);
+/// assert_eq!(db.query("?- n(x).").fetch::<i64>()?, [1, 2]);
+/// # Ok::<(), juggledb::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(super) state: Arc<State>,
+    pub(super) shared: Arc<Shared>,
+}
+
+impl Snapshot {
+    /// Runs a program that changes nothing: queries, exports, and predicates whose names start with `_`.
+    pub fn run(&self, program: impl Into<Program>) -> Result<Outcome> {
+        let (request, control) = program.into().start()?;
+        self.read(&request, &control)
+    }
+
+    pub(super) fn read(&self, request: &Request, control: &Control) -> Result<Outcome> {
+        if !request.is_read_only(&self.state) {
+            return Err(only_reads());
+        }
+        run_whole(Session::new(self.state.clone()), request, &self.shared.strings, control, |_| Ok(()))
+    }
+
+    /// A query on this state.
+    pub fn query(&self, text: impl Into<String>) -> Query<'static> {
+        Query::new(Target::Snapshot(self.clone()), text.into())
+    }
+
+    /// A query on this state that is parsed and planned once.
+    pub fn prepare(&self, text: impl Into<String>) -> Result<Prepared> {
+        Prepared::new(Reader::Fixed(self.clone()), text.into())
+    }
+
+    /// The predicates, by name.
+    pub fn predicates(&self) -> Vec<Predicate> {
+        let mut names: Vec<_> = self.state.catalog.schemas.keys().collect();
+        names.sort();
+        names.into_iter().filter_map(|name| self.predicate(name)).collect()
+    }
+
+    /// One predicate, if it exists.
+    pub fn predicate(&self, name: &str) -> Option<Predicate> {
+        Predicate::of(name, &self.state)
+    }
+
+    /// The blocks, by name.
+    pub fn blocks(&self) -> Vec<Block> {
+        self.state.catalog.blocks().iter().map(|(name, block)| Block::of(name, block)).collect()
+    }
+
+    /// Prints how a program would run on this state. It reads the imports and computes what planning
+    /// needs, but keeps and exports nothing. On an empty database in memory, that is how
+    /// [`evaluate`](crate::evaluate) would run it.
+    pub fn explain(&self, program: impl Into<Program>, format: ExplainFormat) -> Result<String> {
+        self.describe(program.into(), format, false)
+    }
+
+    /// As [`explain`](Self::explain), but runs every step, and adds its true size and time.
+    pub fn analyze(&self, program: impl Into<Program>, format: ExplainFormat) -> Result<String> {
+        self.describe(program.into(), format, true)
+    }
+
+    fn describe(&self, program: Program, format: ExplainFormat, analyze: bool) -> Result<String> {
+        let (request, control) = program.start()?;
+        let is_blank = self.shared.store.is_none() && self.state.catalog.schemas.is_empty();
+        let session = if is_blank { Session::one_shot() } else { Session::new(self.state.clone()) };
+        session.explain(
+            &request,
+            format,
+            analyze,
+            Context { strings: &self.shared.strings, control: &control },
+        )
+    }
+
+    /// Writes a program that rebuilds this state in an empty database: its declarations, rules,
+    /// constraints and stored facts. Being one program, it makes one block.
+    pub fn dump(&self, mut out: impl Write) -> Result<()> {
+        catalog::dump(
+            &self.state,
+            &mut out,
+            Context { strings: &self.shared.strings, control: &Control::default() },
+        )
+    }
+}
+
+pub(super) fn only_reads() -> Error {
+    Error::new(ErrorKind::Unsupported, "this call only reads, but the program would change the database")
+        .with_hint("use `Database::run`, or start the names of helper predicates with `_`")
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,86 @@
+//! A query that is checked and planned once, for any values of its parameters.
+//!
+//! Each parameter is a table of one row, so its value is data and not part of the plan.
+
+use std::sync::Arc;
+
+use juggledb_lang::ir::{Const, Name, Schema, Type};
+use juggledb_lang::{Environment, Parameter, Parsed, Query, Statement};
+use juggledb_storage::Trie;
+use rustc_hash::FxHashMap;
+
+use super::Found;
+use super::read::found;
+use crate::catalog::{Catalog, State};
+use crate::error::{Error, Result};
+use crate::eval;
+use crate::table::{Context, Layout, Table, Tables, encode};
+
+pub(crate) struct Lookup {
+    query: Query,
+    plan: eval::Prepared,
+    /// The stored predicates that it reads.
+    reads: Vec<Name>,
+    /// Each parameter's name, and that of its table.
+    parameters: Vec<(Name, Name)>,
+    tables: Tables,
+}
+
+impl Lookup {
+    /// `None` unless the text is one query over stored predicates and nothing else, and stands any
+    /// values of these types.
+    pub fn new(text: &Parsed, parameters: &FxHashMap<Name, Const>, catalog: &Arc<Catalog>) -> Option<Lookup> {
+        let types = parameters.iter().map(|(name, value)| (&**name, value.ty())).collect();
+        let program = juggledb_lang::check(&[text], &mut Late { catalog, types }).ok()?.programs.pop()?;
+        let defines = program.rules.len() + program.facts.len() + program.declarations.len();
+        let ([Statement::Query(query)], 0, [], []) =
+            (&program.statements[..], defines, &program.imports[..], &program.constraints[..])
+        else {
+            return None;
+        };
+        let (late, reads): (Vec<_>, _) =
+            query.rule.reads().into_iter().partition(|name| name.starts_with('$'));
+        Some(Lookup {
+            plan: eval::Prepared::new(vec![query.rule.clone()]),
+            query: query.clone(),
+            reads,
+            parameters: late.into_iter().map(|table| (table[1..].into(), table)).collect(),
+            tables: Tables::default(),
+        })
+    }
+
+    /// The state's catalog and the parameters' types are those that it was made for.
+    pub fn run(&mut self, state: &State, parameters: &FxHashMap<Name, Const>, cx: Context) -> Result<Found> {
+        for pred in &self.reads {
+            self.tables.extend(state.table(pred).map(|table| (pred.clone(), table.clone())));
+        }
+        for (name, table) in &self.parameters {
+            let (value, mut row) = (&parameters[name], Vec::new());
+            encode(value, cx.strings, &mut row)?;
+            self.tables.insert(
+                table.clone(),
+                Table::new([Layout::of(value.ty())], Trie::from_rows(row.len(), &row)?),
+            );
+        }
+        let answers = self.plan.run(&self.tables, cx);
+        self.tables.clear();
+        found(&self.query, &answers?[0], cx)
+    }
+}
+
+struct Late<'a> {
+    catalog: &'a Catalog,
+    types: FxHashMap<&'a str, Type>,
+}
+
+impl Environment for Late<'_> {
+    type Error = Error;
+
+    fn schema(&self, pred: &str) -> Option<Schema> {
+        self.catalog.schemas.get(pred).cloned()
+    }
+
+    fn parameter(&self, name: &str) -> Option<Parameter> {
+        self.types.get(name).copied().map(Parameter::Late)
+    }
+}

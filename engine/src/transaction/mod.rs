@@ -1,0 +1,213 @@
+//! One transaction: programs run against a private copy of a state, which becomes the next one or is dropped.
+//!
+//! Stored facts change at once. What installed rules derive follows when a statement reads it, and at the
+//! end. Predicates that last for this transaction only are held apart, and computed on demand.
+//!
+//! After an error a session is unusable. Cloning one is cheap, and is how a caller keeps a way back.
+
+mod check;
+mod define;
+mod explain;
+mod files;
+mod lookup;
+mod read;
+mod remove;
+mod update;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use juggledb_lang::ir::{Const, Name, Schema, Stratum, Type};
+use juggledb_lang::{Constraint, Parsed, Statement};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub(crate) use files::{Access, Files};
+pub(crate) use lookup::Lookup;
+
+use crate::catalog::{Block, Facts, State, violations};
+use crate::error::{Error, ErrorKind, Result};
+use crate::eval;
+use crate::formats::{SortedRows, Staged, sorted_rows};
+use crate::maintain::Pending;
+use crate::table::{Context, Table, Tables, decode};
+
+/// A parsed program, and how to run it.
+pub(crate) struct Request {
+    pub parsed: Parsed,
+    /// The block that it replaces.
+    pub block: Option<Name>,
+    pub parameters: FxHashMap<Name, Const>,
+    pub files: Files,
+    pub started: Instant,
+}
+
+impl Request {
+    /// Whether running it on this state can change nothing that lasts.
+    pub fn is_read_only(&self, state: &State) -> bool {
+        let replaces = |block: &Name| state.catalog.blocks().contains_key(block);
+        self.parsed.is_read_only() && !self.block.as_ref().is_some_and(replaces)
+    }
+}
+
+/// What one program gave.
+#[derive(Default)]
+pub(crate) struct Report {
+    pub answers: Vec<Found>,
+    pub notices: Vec<String>,
+    pub warnings: Vec<String>,
+    pub check: Duration,
+    pub import: Duration,
+    pub evaluate: Duration,
+}
+
+/// A query's answer.
+pub(crate) struct Found {
+    pub names: Vec<Name>,
+    pub types: Vec<Type>,
+    pub rows: SortedRows,
+}
+
+#[derive(Clone)]
+pub(crate) struct Session {
+    state: Arc<State>,
+    /// What `state.derived` has yet to follow.
+    pending: Pending,
+    transient: Transient,
+    /// Nothing outlives the session, so every predicate is transient.
+    one_shot: bool,
+}
+
+/// The predicates that last for one transaction.
+#[derive(Clone, Default)]
+struct Transient {
+    schemas: FxHashMap<Name, Schema>,
+    block: Arc<Block>,
+    strata: Arc<[Stratum]>,
+    facts: Facts,
+    /// The derived ones that have been computed in full.
+    complete: Tables,
+    /// The predicates whose facts have changed since `complete` was last pruned.
+    touched: FxHashSet<Name>,
+}
+
+impl Session {
+    pub fn new(state: Arc<State>) -> Session {
+        Session { state, pending: Pending::default(), transient: Transient::default(), one_shot: false }
+    }
+
+    /// A session on an empty database that will not be kept.
+    pub fn one_shot() -> Session {
+        Session { one_shot: true, ..Session::new(Arc::default()) }
+    }
+
+    /// Runs a program, all but its constraints. Its exports go to `exports`, to be published at the commit.
+    pub fn run(&mut self, request: &Request, exports: &mut Vec<Staged>, cx: Context) -> Result<Report> {
+        let mut report = Report::default();
+        let program = self.define(request, cx)?;
+        report.warnings = program.warnings.iter().map(ToString::to_string).collect();
+        report.check = request.started.elapsed();
+        self.load(&program, request, &mut report, cx)?;
+        let mut rest = &program.statements[..];
+        while let [first, ..] = rest {
+            cx.control.check()?;
+            let is_update = |statement: &Statement| matches!(statement, Statement::Update(_));
+            let taken = if is_update(first) {
+                self.update(rest, cx)?
+            } else {
+                let reads = rest.iter().position(is_update).unwrap_or(rest.len());
+                self.read(&rest[..reads], &request.files, &mut report.answers, exports, cx)?;
+                reads
+            };
+            rest = &rest[taken..];
+        }
+        report.evaluate = request.started.elapsed() - report.check - report.import;
+        Ok(report)
+    }
+
+    /// Runs a program that only reads, and forgets its transient predicates.
+    pub fn run_apart(&mut self, request: &Request, exports: &mut Vec<Staged>, cx: Context) -> Result<Report> {
+        let transient = self.transient.clone();
+        let report = self.run(request, exports, cx)?;
+        self.transient = transient;
+        Ok(report)
+    }
+
+    /// Checks the constraints, and gives the state to commit. It is the first state itself if nothing changed.
+    pub fn finish(mut self, cx: Context) -> Result<Arc<State>> {
+        self.refresh(cx)?;
+        for constraint in self.state.catalog.blocks().values().flat_map(|block| &block.constraints) {
+            let broken = self.state.table(&violations(&constraint.text));
+            broken.map_or(Ok(()), |broken| holds(constraint, broken, cx))?;
+        }
+        let block = self.transient.block.clone();
+        if !block.constraints.is_empty() {
+            let mut rules: Vec<_> = block.constraints.iter().map(|each| each.rule.clone()).collect();
+            let tables = self.gather(&mut rules, &[], cx)?;
+            let broken = eval::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
+            block.constraints.iter().zip(&broken).try_for_each(|(each, broken)| holds(each, broken, cx))?;
+        }
+        Ok(self.state)
+    }
+
+    /// The state so far, with its derived rows current.
+    pub fn current(&mut self, cx: Context) -> Result<Arc<State>> {
+        self.refresh(cx)?;
+        Ok(self.state.clone())
+    }
+
+    pub fn schema(&self, pred: &str) -> Option<&Schema> {
+        self.transient.schemas.get(pred).or_else(|| self.state.catalog.schemas.get(pred))
+    }
+
+    fn is_transient(&self, pred: &str) -> bool {
+        self.one_shot || juggledb_lang::is_transient(pred)
+    }
+
+    fn facts(&self, pred: &str) -> Option<&Table> {
+        let facts = if self.is_transient(pred) { &self.transient.facts } else { &self.state.facts };
+        facts.tables().get(pred)
+    }
+
+    fn refresh(&mut self, cx: Context) -> Result<()> {
+        if self.pending.is_empty() {
+            return Ok(());
+        }
+        let State { catalog, facts, derived } = Arc::make_mut(&mut self.state);
+        derived.refresh(
+            catalog.strata(),
+            &catalog.schemas,
+            facts.tables(),
+            std::mem::take(&mut self.pending),
+            cx,
+        )
+    }
+}
+
+/// The most offending bindings that an error lists.
+const BINDINGS_SHOWN: usize = 5;
+
+fn holds(constraint: &Constraint, broken: &Table, cx: Context) -> Result<()> {
+    if broken.is_empty() {
+        return Ok(());
+    }
+    let mut message = String::from("the constraint does not hold");
+    if !constraint.columns.is_empty() {
+        message +=
+            &if broken.len() == 1 { " for".into() } else { format!(" for {} bindings:", broken.len()) };
+        let (rows, mut words) = (sorted_rows(broken, cx)?, Vec::new());
+        for index in 0..rows.len().min(BINDINGS_SHOWN) {
+            rows.row(index, &mut words);
+            let mut binding = Vec::new();
+            for (column, name) in constraint.columns.iter().enumerate() {
+                let value = decode(broken.layouts[column], &words[broken.level_of(column)..], cx.strings)?;
+                binding.extend(value.map(|value| format!("{name} = {value}")));
+            }
+            message += if rows.len() == 1 { " " } else { "\n    " };
+            message += &binding.join(", ");
+        }
+        message += if rows.len() > BINDINGS_SHOWN { "\n    ..." } else { "" };
+    }
+    Err(Error::new(ErrorKind::Constraint, message)
+        .at(&constraint.rule.origin)
+        .with_hint("nothing was changed: mend the facts, or the constraint"))
+}

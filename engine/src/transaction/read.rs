@@ -1,0 +1,150 @@
+//! Queries and exports, and finding the tables that any rule reads.
+
+use juggledb_lang::ir::{Name, Rule, Schema, Stratum, Type};
+use juggledb_lang::{Query, Statement};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::check::settings;
+use super::{Files, Found, Session, Transient};
+use crate::error::Result;
+use crate::formats::{self, Staged};
+use crate::table::{Context, Table, Tables};
+use crate::{demand, eval};
+
+impl Session {
+    /// Runs queries and exports. They see one state, so they are planned together and share steps.
+    pub(super) fn read(
+        &mut self,
+        statements: &[Statement],
+        files: &Files,
+        answers: &mut Vec<Found>,
+        exports: &mut Vec<Staged>,
+        cx: Context,
+    ) -> Result<()> {
+        let (mut queries, mut targets) = (Vec::new(), Vec::new());
+        for statement in statements {
+            match statement {
+                Statement::Query(query) => queries.push(query),
+                Statement::Export(export) => {
+                    let options = formats::Options::for_export(settings(export));
+                    targets.push((
+                        export,
+                        files.resolve(export)?,
+                        options.map_err(|error| error.at(&export.origin))?,
+                    ));
+                }
+                Statement::Update(_) => {}
+            }
+        }
+        let mut rules: Vec<Rule> = queries.iter().map(|query| query.rule.clone()).collect();
+        let whole: Vec<Name> = targets.iter().map(|(export, ..)| export.pred.clone()).collect();
+        let tables = self.gather(&mut rules, &whole, cx)?;
+        for (query, table) in
+            queries.into_iter().zip(eval::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?)
+        {
+            answers.push(found(query, &table, cx)?);
+        }
+        for (export, path, options) in targets {
+            let staged =
+                formats::export(&path, &options, self.known(&export.pred)?, &tables[&export.pred], cx);
+            exports.push(staged.map_err(|error| error.at(&export.origin))?);
+        }
+        Ok(())
+    }
+
+    /// The tables that `wanted` read, and those of `whole`. Transient predicates are computed only as far
+    /// as that needs, and `wanted` are rewritten to read what was computed.
+    pub(super) fn gather(&mut self, wanted: &mut [Rule], whole: &[Name], cx: Context) -> Result<Tables> {
+        self.transient.forget_stale();
+        let Transient { strata, complete, .. } = &self.transient;
+        let is_open = |stratum: &&Stratum| !stratum.preds.iter().all(|pred| complete.contains_key(pred));
+        let strata: Vec<Stratum> = strata.iter().filter(is_open).cloned().collect();
+        let open: FxHashSet<Name> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
+        let (strata, schemas) = self.demanded(strata, wanted, whole);
+
+        let rules = strata.iter().flat_map(|stratum| &stratum.rules).chain(&*wanted);
+        let derived = || strata.iter().flat_map(|stratum| &stratum.preds);
+        let mut tables = Tables::default();
+        for pred in rules.flat_map(Rule::reads).chain(whole.iter().chain(derived()).cloned()) {
+            if self.state.catalog.derives(&pred) {
+                self.refresh(cx)?;
+            }
+            let table = match self.transient.complete.get(&pred) {
+                Some(complete) if !open.contains(&pred) => Some(complete),
+                _ if self.state.catalog.derives(&pred) => self.state.table(&pred),
+                _ => self.facts(&pred),
+            };
+            tables.extend(table.map(|table| (pred, table.clone())));
+        }
+        if !strata.is_empty() {
+            eval::evaluate(&strata, &schemas, &mut tables, cx)?;
+            let in_full = derived().filter(|&pred| open.contains(pred));
+            self.transient
+                .complete
+                .extend(in_full.filter_map(|pred| Some((pred.clone(), tables.get(pred)?.clone()))));
+        }
+        Ok(tables)
+    }
+
+    /// What is left of these transient strata under demand, with the schemas that evaluating it needs.
+    pub(super) fn demanded(
+        &self,
+        strata: Vec<Stratum>,
+        wanted: &mut [Rule],
+        whole: &[Name],
+    ) -> (Vec<Stratum>, FxHashMap<Name, Schema>) {
+        if strata.is_empty() {
+            return Default::default();
+        }
+        let open: FxHashSet<Name> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
+        let has_facts = |pred: &str| self.facts(pred).is_some_and(|facts| !facts.is_empty());
+        let (mut wanted, mut schemas): (Vec<&mut Rule>, _) =
+            (wanted.iter_mut().collect(), self.all_schemas());
+        let strata = demand::rewrite(
+            strata,
+            &mut wanted,
+            whole,
+            &|pred| open.contains(pred),
+            &has_facts,
+            &mut schemas,
+        );
+        (strata, schemas)
+    }
+
+    pub(super) fn all_schemas(&self) -> FxHashMap<Name, Schema> {
+        let all = self.state.catalog.schemas.iter().chain(&self.transient.schemas);
+        all.map(|(pred, schema)| (pred.clone(), schema.clone())).collect()
+    }
+}
+
+impl Transient {
+    /// Forgets what was derived from facts that have changed since.
+    fn forget_stale(&mut self) {
+        let mut stale = std::mem::take(&mut self.touched);
+        if stale.is_empty() || self.complete.is_empty() {
+            return;
+        }
+        for stratum in self.strata.iter() {
+            let mut inputs = stratum.rules.iter().flat_map(Rule::reads).chain(stratum.preds.iter().cloned());
+            if inputs.any(|pred| stale.contains(&pred)) {
+                stale.extend(stratum.preds.iter().cloned());
+            }
+        }
+        self.complete.retain(|pred, _| !stale.contains(pred));
+    }
+}
+
+/// A query's head tuples as its answer.
+pub(super) fn found(query: &Query, table: &Table, cx: Context) -> Result<Found> {
+    if query.rule.head.is_function {
+        eval::check_keys(&query.rule.head.pred, table, cx).map_err(|error| error.at(&query.rule.origin))?;
+    }
+    let rows = formats::sorted_rows(table, cx)?;
+    // Sorting has read the strings, unless there was nothing to compare.
+    for column in
+        (0..query.types.len()).filter(|&column| rows.len() == 1 && query.types[column] == Type::String)
+    {
+        cx.strings.get(rows.word(0, table.level_of(column)))?;
+    }
+    Ok(Found { names: query.columns.clone(), types: query.types.clone(), rows })
+}
