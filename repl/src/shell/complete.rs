@@ -1,0 +1,155 @@
+//! What Tab offers: commands and their arguments, predicates, built-ins, and paths inside a string.
+
+use std::fs;
+
+use rustyline::completion::Pair;
+
+use super::dot::{self, Argument};
+use super::highlight::KEYWORDS;
+use super::tokens::{Kind, is_name_part, tokens};
+
+const AGGREGATORS: &str =
+    "argmax{ argmin{ avg( count( count_distinct( logsumexp( max( min( product( sort( total(";
+const BUILT_INS: &str = "boolean( complex( float( int( string( \
+    int:abs[ int:min[ int:max[ int:pow[ int:mod[ int:range( int:float:convert[ int:string:convert[ \
+    float:abs[ float:min[ float:max[ float:pow[ float:sqrt[ float:exp[ float:log[ float:sin[ float:cos[ \
+    float:floor[ float:ceil[ float:round[ float:int:convert[ float:string:convert[ \
+    string:length[ string:upper[ string:lower[ string:trim[ string:substring[ string:like( \
+    string:int:convert[ string:float:convert[ \
+    complex:make[ complex:re[ complex:im[ complex:abs[ complex:conj[ complex:cis[";
+
+/// The names that the database has now.
+#[derive(Default)]
+pub struct Names {
+    /// Each with the bracket that follows it: `edge(`, `road[`.
+    pub predicates: Vec<String>,
+    pub blocks: Vec<String>,
+}
+
+/// Where the word that ends `typed` starts, and what may replace it.
+pub fn complete(typed: &str, names: &Names) -> (usize, Vec<Pair>) {
+    let (partial, mut found) = match dot::split(typed) {
+        Some((_, "")) if !typed.ends_with(' ') => {
+            let partial = typed.trim_start();
+            (partial, starting_with(partial, dot::COMMANDS.iter().map(|command| command.name)))
+        }
+        Some((name, _)) => {
+            let rest = typed.trim_start()[name.len()..].trim_start();
+            in_argument(dot::find(name).map_or(Argument::None, |command| command.argument), rest, names)
+        }
+        None => in_program(typed, names),
+    };
+    found.sort_by(|a, b| a.display.cmp(&b.display));
+    found.dedup_by(|a, b| a.display == b.display);
+    (typed.len() - partial.len(), found)
+}
+
+fn in_argument<'t>(argument: Argument, typed: &'t str, names: &Names) -> (&'t str, Vec<Pair>) {
+    let predicates = names.predicates.iter().map(|name| name.trim_end_matches(['(', '[']));
+    let blocks = names.blocks.iter().map(String::as_str);
+    match argument {
+        Argument::None => (typed, Vec::new()),
+        Argument::OneOf(words) => (typed, starting_with(typed, words.iter().copied())),
+        Argument::Predicate => (typed, starting_with(typed, predicates)),
+        Argument::Path => paths(typed),
+        Argument::Program => in_program(typed, names),
+        Argument::Droppable => match typed.split_once(' ') {
+            None => (typed, starting_with(typed, ["block", "predicate", "rule"].into_iter())),
+            Some(("block", name)) => (name, starting_with(name, blocks)),
+            Some((_, name)) => (name, starting_with(name, predicates)),
+        },
+    }
+}
+
+fn in_program<'t>(typed: &'t str, names: &Names) -> (&'t str, Vec<Pair>) {
+    match tokens(typed).last() {
+        Some((Kind::String { closed: false }, token)) => return paths(&token[1..]),
+        Some((Kind::Comment | Kind::Parameter, _)) => return ("", Vec::new()),
+        _ => {}
+    }
+    let before = typed.trim_end_matches(|c| is_name_part(c) || c == ':');
+    let partial = &typed[before.len()..];
+    let predicates = names.predicates.iter().map(String::as_str);
+    if matches!(before.split_whitespace().next_back(), Some("import" | "export")) {
+        return in_argument(Argument::Predicate, partial, names);
+    }
+    // The user's own names come alone where any fits, so that one Tab usually settles the word.
+    let own = starting_with(partial, predicates);
+    if !own.is_empty() || partial.is_empty() {
+        return (partial, own);
+    }
+    (
+        partial,
+        starting_with(
+            partial,
+            KEYWORDS.into_iter().chain(AGGREGATORS.split(' ')).chain(BUILT_INS.split(' ')),
+        ),
+    )
+}
+
+fn starting_with<'w>(partial: &str, words: impl Iterator<Item = &'w str>) -> Vec<Pair> {
+    words.filter(|word| word.starts_with(partial)).map(|word| pair(word.into())).collect()
+}
+
+/// Completes the last part of a path. A name that a terminal would obey is not offered.
+fn paths(typed: &str) -> (&str, Vec<Pair>) {
+    let (folder, partial) = typed.split_at(typed.rfind(std::path::is_separator).map_or(0, |at| at + 1));
+    let entries = fs::read_dir(if folder.is_empty() { "." } else { folder }).into_iter().flatten().flatten();
+    let found = entries.filter_map(|entry| {
+        let name = entry.file_name().into_string().ok()?;
+        let hidden = name.starts_with('.') && partial.is_empty() || name.contains(crate::terminal::is_unsafe);
+        (name.starts_with(partial) && !hidden)
+            .then(|| pair(if entry.path().is_dir() { name + "/" } else { name }))
+    });
+    (partial, found.collect())
+}
+
+fn pair(word: String) -> Pair {
+    Pair { display: word.trim_end_matches(['(', '[', '{']).into(), replacement: word }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The texts that Tab could make of `typed`.
+    fn completed(typed: &str) -> Vec<String> {
+        let names =
+            Names { predicates: vec!["edge(".into(), "sales:total[".into()], blocks: vec!["a.logic".into()] };
+        let (start, found) = complete(typed, &names);
+        found.iter().map(|pair| format!("{}{}", &typed[..start], pair.replacement)).collect()
+    }
+
+    #[test]
+    fn predicates_come_with_their_bracket() {
+        assert_eq!(completed("?- e"), ["?- edge("]);
+        assert_eq!(completed("_(x) <- x = sales:"), ["_(x) <- x = sales:total["]);
+        assert_eq!(completed("export ed"), ["export edge"]);
+        assert_eq!(completed("_(float:sq"), ["_(float:sqrt["]);
+        assert!(completed("// ed").is_empty());
+    }
+
+    #[test]
+    fn commands_complete_their_arguments() {
+        assert_eq!(completed(".ru"), [".rules", ".run"]);
+        assert_eq!(completed(".format t"), [".format table", ".format tsv"]);
+        assert_eq!(completed(".rules  e"), [".rules  edge"]);
+        assert_eq!(completed(".drop b"), [".drop block"]);
+        assert_eq!(completed(".drop block "), [".drop block a.logic"]);
+        assert_eq!(completed(".explain ?- ed"), [".explain ?- edge("]);
+    }
+
+    #[test]
+    fn paths_complete_in_strings_and_after_run() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("my data.csv"), "").unwrap();
+        fs::create_dir(folder.path().join("more")).unwrap();
+        for start in ["import p from \"", ".run "] {
+            let start = format!("{start}{}/", folder.path().display());
+            assert_eq!(
+                completed(&format!("{start}m")),
+                [format!("{start}more/"), format!("{start}my data.csv")]
+            );
+        }
+    }
+}
