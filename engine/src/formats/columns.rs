@@ -4,7 +4,10 @@ use juggledb_lang::ir::Schema;
 
 use super::fault::{bad, counted, shown};
 use super::options::{Choice, Options};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+
+/// The language's limit on arity, which an undeclared predicate would otherwise escape.
+const MAX_PICKS: usize = 4096;
 
 /// Where one column of the predicate comes from.
 #[derive(Clone, Debug)]
@@ -85,6 +88,10 @@ impl<'a> Request<'a> {
                 (0..width).map(Some).collect()
             }
         };
+        if positions.len() > MAX_PICKS {
+            let message = format!("{} columns are more than the {MAX_PICKS} of a predicate", positions.len());
+            return Err(Error::new(ErrorKind::Limit, message).with_hint("choose some with `columns`"));
+        }
         let name = |position: Option<usize>| header?.get(position?).filter(|name| !name.is_empty()).cloned();
         let picks = positions.into_iter().map(|position| Pick { position, name: name(position) }).collect();
         Ok(Shape { picks, notices, ..Shape::default() })

@@ -5,101 +5,132 @@ use juggledb_lang::ir::Type;
 
 use super::cell::{Cell, Sink};
 use super::columns::Shape;
-use super::fault::Outcome;
+use super::fault::{Outcome, shown};
 use super::number::{self, Mark, Spelling};
 
-/// The kinds of cell that a column has shown, as a set of bits.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Kinds(u8);
+/// With more cells of text than this, a column is plainly one of strings.
+const MAX_STRAY_TEXTS: usize = 3;
 
-impl Kinds {
-    const INT: Kinds = Kinds(1);
-    const FLOAT: Kinds = Kinds(2);
-    const BOOLEAN: Kinds = Kinds(4);
-    const TEXT: Kinds = Kinds(8);
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Missing,
+    Int,
+    Float,
+    Boolean,
     /// Digits that do not fit 64 bits.
-    const HUGE: Kinds = Kinds(16);
+    Huge,
     /// JSON's `"inf"`, which is a float only among numbers.
-    const INFINITY: Kinds = Kinds(32);
+    Infinity,
+    Text,
+}
 
-    pub fn add(&mut self, other: Kinds) {
-        self.0 |= other.0;
+/// How many cells of each [`Kind`] a column has shown.
+#[derive(Clone, Default)]
+pub(super) struct Tally {
+    counts: [usize; 7],
+    first_text: Option<String>,
+}
+
+impl Tally {
+    fn count(&self, kind: Kind) -> usize {
+        self.counts[kind as usize]
     }
 
-    fn has(self, other: Kinds) -> bool {
-        self.0 & other.0 != 0
+    /// Whether further cells can tell nothing new.
+    pub fn is_settled(&self) -> bool {
+        self.count(Kind::Text) > MAX_STRAY_TEXTS
     }
 
-    /// Whether no further cell can change the type.
-    pub fn is_settled(self) -> bool {
-        self.has(Kinds::TEXT)
-    }
-
-    pub fn ty(self) -> Type {
-        match self {
-            Kinds::INT => Type::Int,
-            Kinds::BOOLEAN => Type::Boolean,
-            _ if self.has(Kinds::TEXT) || self.has(Kinds::BOOLEAN) => Type::String,
-            _ if self.has(Kinds::FLOAT) || self.has(Kinds::INFINITY) && self.has(Kinds::INT) => Type::Float,
-            _ => Type::String,
+    pub fn ty(&self) -> Type {
+        let [_, int, float, boolean, huge, infinity, text] = self.counts.map(|count| count > 0);
+        if text || boolean && (int || float || huge || infinity) {
+            Type::String
+        } else if boolean {
+            Type::Boolean
+        } else if float || infinity && int {
+            Type::Float
+        } else if int && !huge {
+            Type::Int
+        } else {
+            Type::String
         }
+    }
+
+    /// The first of a few cells that keep a column of numbers from being one, such as a unit or `#DIV/0!`.
+    pub fn stray_text(&self) -> Option<&str> {
+        let numbers = self.count(Kind::Int) + self.count(Kind::Float);
+        self.first_text.as_deref().filter(|_| !self.is_settled() && numbers > self.count(Kind::Text))
     }
 }
 
 pub(super) struct Guesser<'a> {
     shape: &'a Shape,
     mark: Option<Mark>,
-    /// For each pick, since the last merge.
-    pub kinds: Vec<Kinds>,
+    /// For each pick.
+    pub tallies: Vec<Tally>,
+    pub rows: u64,
 }
 
 impl<'a> Guesser<'a> {
     pub fn new(shape: &'a Shape, mark: Option<Mark>) -> Guesser<'a> {
-        Guesser { shape, mark, kinds: vec![Kinds::default(); shape.picks.len()] }
+        Guesser { shape, mark, tallies: vec![Tally::default(); shape.picks.len()], rows: 0 }
+    }
+
+    /// Empties the guesser of a later block into this one.
+    pub fn merge(&mut self, later: &mut Guesser) {
+        for (tally, later) in self.tallies.iter_mut().zip(&mut later.tallies) {
+            tally.counts.iter_mut().zip(later.counts).for_each(|(count, more)| *count += more);
+            tally.first_text = tally.first_text.take().or(later.first_text.take());
+        }
+        self.rows += later.rows;
+        later.discard();
     }
 
     #[inline(always)]
-    fn classify(&self, cell: Cell) -> Kinds {
+    fn classify(&self, cell: Cell) -> Kind {
         match cell {
-            Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0'])) if number::quick_int(text).is_some() => {
-                Kinds::INT
+            Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0'])) if number::quick_int(text).is_some() => Kind::Int,
+            Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0', b'.', ..]))
+                if self.mark.is_none() && text.contains(&b'.') && number::quick_float(text).is_some() =>
+            {
+                Kind::Float
             }
             _ => self.classify_slowly(cell),
         }
     }
 
-    fn classify_slowly(&self, cell: Cell) -> Kinds {
+    fn classify_slowly(&self, cell: Cell) -> Kind {
         let commas_need_quotes = !self.shape.detects_decimal_comma;
         match cell {
-            Cell::Null => Kinds::default(),
-            Cell::Int(_) => Kinds::INT,
-            Cell::Float(_) => Kinds::FLOAT,
-            Cell::Text(b"inf" | b"-inf") => Kinds::INFINITY,
+            Cell::Null => Kind::Missing,
+            Cell::Int(_) => Kind::Int,
+            Cell::Float(_) => Kind::Float,
+            Cell::Text(b"inf" | b"-inf") => Kind::Infinity,
             Cell::Bare(_) | Cell::Quoted(b"") => self.classify_text(cell.text().trim()),
             Cell::Quoted(text)
                 if self.shape.quotes_everything || commas_need_quotes && text.contains(&b',') =>
             {
                 self.classify_text(cell.text().trim())
             }
-            Cell::Quoted(_) | Cell::Escaped(_) | Cell::Text(_) | Cell::Complex(..) => Kinds::TEXT,
+            Cell::Quoted(_) | Cell::Escaped(_) | Cell::Text(_) | Cell::Complex(..) => Kind::Text,
         }
     }
 
-    fn classify_text(&self, text: &str) -> Kinds {
+    fn classify_text(&self, text: &str) -> Kind {
         if matches!(number::unsigned(text).as_bytes(), [b'0', b'0'..=b'9', ..]) {
-            Kinds::TEXT
+            Kind::Text
         } else if number::int(text, self.mark).is_some() {
-            Kinds::INT
+            Kind::Int
         } else if number::is_whole(text) {
-            Kinds::HUGE
+            Kind::Huge
         } else if self.is_float(text) {
-            Kinds::FLOAT
+            Kind::Float
         } else if number::boolean(text).is_some() {
-            Kinds::BOOLEAN
+            Kind::Boolean
         } else if number::is_missing(text) {
-            Kinds::default()
+            Kind::Missing
         } else {
-            Kinds::TEXT
+            Kind::Text
         }
     }
 
@@ -119,15 +150,21 @@ impl Sink for Guesser<'_> {
     #[inline(always)]
     fn row<'a>(&mut self, _: usize, cell: impl Fn(usize) -> Cell<'a>) -> Outcome<()> {
         for (index, pick) in self.shape.picks.iter().enumerate() {
-            if !self.kinds[index].is_settled() {
-                let kind = pick.position.map_or(Kinds::INT, |position| self.classify(cell(position)));
-                self.kinds[index].add(kind);
+            let Some(position) = pick.position.filter(|_| !self.tallies[index].is_settled()) else {
+                continue;
+            };
+            let (kind, tally) = (self.classify(cell(position)), &mut self.tallies[index]);
+            tally.counts[kind as usize] += 1;
+            if kind == Kind::Text {
+                tally.first_text.get_or_insert_with(|| shown(cell(position).text().as_bytes()));
             }
         }
+        self.rows += 1;
         Ok(())
     }
 
     fn discard(&mut self) {
-        self.kinds.fill(Kinds::default());
+        self.tallies.fill(Tally::default());
+        self.rows = 0;
     }
 }

@@ -8,7 +8,7 @@ use juggledb_storage::{Column, Keys, Trie};
 use super::cell::Sink;
 use super::columns::{Pick, Request, Shape};
 use super::fault::{Fault, Outcome, bad, counted, placed};
-use super::guess::{Guesser, Kinds};
+use super::guess::{Guesser, Tally};
 use super::input::Input;
 use super::load::{Batch, Loaded};
 use super::options::{Format, Options};
@@ -30,6 +30,7 @@ pub(crate) struct Sniffed {
     pub types: Vec<Type>,
     /// Only where the file certainly has names, and they are distinct and fit for variables.
     pub names: Option<Vec<Name>>,
+    pub notices: Vec<String>,
 }
 
 /// Reads the tuples of a file.
@@ -128,7 +129,7 @@ fn load(
             schema.name
         ))));
     }
-    let mut marks = vec![options.decimal.filter(|_| matches!(reader, Reader::Delimited(_))); types.len()];
+    let mut marks = vec![reader.decimal_mark(options); types.len()];
     loop {
         let mut loaded = Loaded::new(types);
         let new_batch = || Batch::new(shape, types, &marks, options.skips_missing);
@@ -158,33 +159,34 @@ fn trie_of(levels: Vec<Column>, rows: usize, cx: Context) -> Result<Trie> {
 
 fn guess(input: &Input, reader: &Reader, shape: Shape, options: &Options) -> Outcome<Sniffed> {
     let stated = |pick: &Pick| pick.position.map_or(Some(Type::Int), |position| reader.stated_type(position));
-    if let Some(types) = shape.picks.iter().map(stated).collect() {
-        return Ok(Sniffed { types, names: variable_names(&shape) });
-    }
-    let mark = options.decimal.filter(|_| matches!(reader, Reader::Delimited(_)));
-    let mut all = Guesser::new(&shape, mark);
-    reader.scan(
-        input,
-        || Guesser::new(&shape, mark),
-        |block, _| {
-            all.kinds.iter_mut().zip(&block.kinds).for_each(|(all, &block)| all.add(block));
-            block.discard();
-            input.control.check()?;
-            Ok(Flow::until(all.kinds.iter().all(|kinds| kinds.is_settled())))
-        },
-    )?;
-    let types = |kinds: &[Kinds]| -> Vec<Type> {
-        kinds.iter().zip(&shape.picks).map(|(kinds, pick)| stated(pick).unwrap_or(kinds.ty())).collect()
-    };
     let mut names = variable_names(&shape);
+    if let Some(types) = shape.picks.iter().map(stated).collect() {
+        return Ok(Sniffed { types, names, notices: Vec::new() });
+    }
+    let new_guesser = || Guesser::new(&shape, reader.decimal_mark(options));
+    let mut all = new_guesser();
+    reader.scan(input, new_guesser, |block, _| {
+        all.merge(block);
+        input.control.report(Progress::Import { path: &input.name, rows: all.rows });
+        input.control.check()?;
+        Ok(Flow::until(all.tallies.iter().all(Tally::is_settled)))
+    })?;
+    let types = |all: &Guesser| -> Vec<Type> {
+        all.tallies.iter().zip(&shape.picks).map(|(tally, pick)| stated(pick).unwrap_or(tally.ty())).collect()
+    };
+    let notices = all.tallies.iter().zip(&shape.picks).filter_map(|(tally, pick)| {
+        let (name, label, text) = (&input.name, pick.label(), tally.stray_text()?);
+        Some(format!("{name}: {label} is mostly numbers, but is read as strings because of {text}"))
+    });
+    let notices = notices.collect();
     if let Reader::Delimited(delimited) = reader
         && let Some(first) = delimited.undecided_row()
-        && !first.is_header_of(&shape.picks, &types(&all.kinds))
+        && !first.is_header_of(&shape.picks, &types(&all))
     {
         all.row(0, |position| first.cell(position))?;
         names = None;
     }
-    Ok(Sniffed { types: types(&all.kinds), names })
+    Ok(Sniffed { types: types(&all), names, notices })
 }
 
 fn variable_names(shape: &Shape) -> Option<Vec<Name>> {

@@ -231,8 +231,10 @@ impl<'a> Value<'a> {
 #[derive(Default)]
 struct Row<'a> {
     is_object: bool,
-    entries: SmallVec<[(Option<Cow<'a, str>>, &'a str); 8]>,
+    entries: SmallVec<[Entry<'a>; 8]>,
 }
+
+type Entry<'a> = (Option<Cow<'a, str>>, &'a str);
 
 impl<'a> Row<'a> {
     /// Keeps just enough entries to show that there are too many.

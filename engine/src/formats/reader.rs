@@ -9,7 +9,8 @@ use super::fault::Outcome;
 use super::input::Input;
 use super::json::Json;
 use super::matrix::Matrix;
-use super::options::Format;
+use super::number::Mark;
+use super::options::{Format, Options};
 #[cfg(feature = "parquet")]
 use super::parquet::Parquet;
 use super::pipeline::Flow;
@@ -53,6 +54,11 @@ impl Reader {
             #[cfg(feature = "parquet")]
             Reader::Parquet(parquet) => parquet.column_type(position),
         }
+    }
+
+    /// The mark that is asked for, in the formats that leave it open.
+    pub fn decimal_mark(&self, options: &Options) -> Option<Mark> {
+        options.decimal.filter(|_| matches!(self, Reader::Delimited(_)))
     }
 
     /// Fills sinks from the file's pieces, and calls `merge` with each sink and its offset, in order.

@@ -86,6 +86,9 @@ impl Sample {
                 Ok(true) if rows.len() < MAX_ROWS => {}
                 outcome => break outcome.err(),
             }
+            if fields.iter().all(|field| field.bytes(text.as_bytes()).trim_ascii().is_empty()) {
+                continue;
+            }
             let cells = fields.iter().map(|field| field.cell(text.as_bytes(), dialect.quoting));
             let texts: Vec<String> = cells.clone().map(|cell| cell.text().into_owned()).collect();
             let Some(last) = texts.iter().rposition(|text| !text.trim().is_empty()) else { continue };

@@ -66,6 +66,7 @@ fn types_come_from_all_rows() {
     gives(guess("1 NA"), "1", &["skipped 1 row "]);
     gives(guess("NA"), r#""NA""#, &[]);
     gives(guess("1 007"), r#""007"; "1""#, &[]);
+    gives(guess("kg 1 2"), r#""1"; "2"; "kg""#, &["strings because of \"kg\""]);
     gives(guess("1 true"), r#""1"; "true""#, &[]);
     gives(guess("1 \"2\""), r#""1"; "2""#, &[]);
     gives(guess("1 99999999999999999999"), r#""1"; "99999999999999999999""#, &[]);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use juggledb_storage::Dictionary;
 
-use super::{read_once, schema};
+use super::{read, read_once, schema};
 use crate::control::{Cancel, Control, Limits, Progress};
 use crate::error::{ErrorKind, Result};
 use crate::formats::cell::MAX_CELLS;
@@ -62,4 +62,5 @@ fn rows_past_a_limit_are_refused() {
             "{error}"
         );
     }
+    assert_eq!(read("t.csv", "1,".repeat(5000), "?", "").unwrap_err().kind(), ErrorKind::Limit);
 }

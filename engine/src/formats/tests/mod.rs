@@ -85,15 +85,18 @@ fn read_once(path: &Path, columns: &str, options: &str, threads: usize, block_by
         Ok(input)
     };
     let format = options.format(path);
+    let mut notices = Vec::new();
     let schema = if columns == "?" {
         let sniffed = sniff_from(input()?, format, &options)?;
+        notices = sniffed.notices;
         Schema { types: sniffed.types, names: sniffed.names, ..schema("") }
     } else {
         schema(columns)
     };
     let imported = import_from(input()?, format, &options, &schema, cx)?;
     let (table, sorted) = (&imported.table, sorted_rows(&imported.table, cx)?);
-    let mut read = Read { rows: Vec::new(), words: Vec::new(), notices: imported.notices.clone() };
+    let mut read =
+        Read { rows: Vec::new(), words: Vec::new(), notices: [notices, imported.notices.clone()].concat() };
     for row in 0..sorted.len() {
         let mut words = Vec::new();
         sorted.row(row, &mut words);
