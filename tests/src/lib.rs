@@ -1,1 +1,4 @@
 //! Test support.
+
+#[cfg(doctest)]
+mod manual;

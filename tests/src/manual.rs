@@ -1,0 +1,4 @@
+//! The manual's Rust examples, as doctests. `repl/tests/manual.rs` runs its other examples.
+
+#[doc = include_str!("../../README.md")]
+struct Readme;
