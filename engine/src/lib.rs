@@ -40,6 +40,7 @@ mod eval;
 mod explain;
 mod faq;
 mod formats;
+pub mod infer;
 mod maintain;
 mod plan;
 mod table;
