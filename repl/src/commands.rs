@@ -3,6 +3,8 @@
 //! Only `run` makes a database, and only after it has read all its files, so that a mistyped
 //! name leaves nothing behind.
 
+mod infer;
+
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -27,9 +29,7 @@ pub fn dispatch(command: Command, settings: &Settings) -> Result {
             let program = one_program(program)?;
             job.explain(&existing(db)?.snapshot(), program, analyze)?;
         }
-        Command::Infer(_) => {
-            return Err(Failure::new(juggledb::ErrorKind::Unsupported, "inference is not available"));
-        }
+        Command::Infer(call) => infer::run(call, &job)?,
         Command::Verify(stored) => {
             let found = Database::verify_folder(&stored.folder)?;
             let (rows, strings) = (counted(found.rows, "row"), counted(found.strings, "string"));

@@ -66,16 +66,9 @@ struct Target {
 
 impl Shell {
     fn enter(&mut self, entry: &Entry) -> Result<Flow> {
-        let text = match entry {
-            Entry::Command(line) => return self.command(line),
-            Entry::Program(text) => text,
-        };
-        match self.run_program(source::text(text, ENTRY)) {
-            Err(failure) if failure.is(ErrorKind::Syntax) && looks_like_sql(text) => {
-                let failure = Failure::new(ErrorKind::Syntax, "entries are written in Datalog, not SQL");
-                Err(failure.with_hint("`SELECT * FROM edge` is `?- edge(x, y).`; `.help` has more examples"))
-            }
-            outcome => outcome.map(|()| Flow::Continue),
+        match entry {
+            Entry::Command(line) => self.command(line),
+            Entry::Program(text) => self.run_program(source::text(text, ENTRY)).map(|()| Flow::Continue),
         }
     }
 
@@ -231,13 +224,4 @@ impl Target {
 
 fn unquoted(text: &str) -> &str {
     ['"', '\''].iter().find_map(|&quote| text.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(text)
-}
-
-/// No statement starts with one of these words and a space.
-fn looks_like_sql(text: &str) -> bool {
-    let verbs =
-        ["select", "from", "with", "create", "insert", "update", "delete", "drop", "show", "describe"];
-    text.trim_start().split_once(char::is_whitespace).is_some_and(|(word, rest)| {
-        verbs.iter().any(|verb| word.eq_ignore_ascii_case(verb)) && !rest.trim_start().starts_with(['(', '['])
-    })
 }

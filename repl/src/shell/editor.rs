@@ -114,11 +114,8 @@ fn entries_of(buffer: &str) -> (Vec<Entry>, bool) {
         return (vec![Entry::Command(format!(".{word}"))], true);
     }
     let (entries, finished) = entries::split(&text);
-    // Two empty lines give up on an entry, so that a stray quote or SQL ends in a message and not in a trap.
-    (
-        entries,
-        finished || text.ends_with("\n\n") || super::looks_like_sql(&text) && text.trim_end().ends_with(';'),
-    )
+    // Two empty lines give up on an entry, so that a newcomer gets a message and not a trap.
+    (entries, finished || text.ends_with("\n\n"))
 }
 
 struct OnEnter;

@@ -3,6 +3,8 @@
 use super::dot;
 use super::tokens::{Kind, tokens};
 
+const LONG_ENTRY_BYTES: usize = 4096;
+
 #[derive(Debug, PartialEq)]
 pub enum Entry {
     Command(String),
@@ -22,8 +24,7 @@ impl Entries {
         }
         self.pending.push_str(line);
         // Looking at all that is pending after every line would take a long entry quadratic time.
-        let first = self.pending.len() == line.len();
-        if !(first || line.contains("*/") || ends_with_point(line)) {
+        if self.pending.len() > LONG_ENTRY_BYTES && !line.contains("*/") && !juggledb::is_complete(line) {
             return None;
         }
         if is_blank(&self.pending) {
@@ -43,19 +44,12 @@ impl Entries {
     }
 }
 
-fn significant(text: &str) -> impl Iterator<Item = &str> {
-    let is_closed = |comment: &str| comment.starts_with("//") || comment[2..].ends_with("*/");
-    let skipped =
-        move |kind, token: &str| kind == Kind::Comment && is_closed(token) || token.trim().is_empty();
-    tokens(text).filter(move |&(kind, token)| !skipped(kind, token)).map(|(_, token)| token)
-}
-
+/// Whether it has nothing but spaces and finished comments.
 fn is_blank(text: &str) -> bool {
-    significant(text).next().is_none()
-}
-
-fn ends_with_point(line: &str) -> bool {
-    significant(line).last() == Some(".")
+    tokens(text).all(|(kind, token)| match kind {
+        Kind::Comment => token.starts_with("//") || token[2..].ends_with("*/"),
+        _ => token.trim().is_empty(),
+    })
 }
 
 /// The entries of text that was typed or pasted at once, and whether the last one is finished.
@@ -91,6 +85,14 @@ mod tests {
     fn an_entry_ends_at_a_line_that_ends_a_statement() {
         let wanted = ["p(1). p(\n2). // two\n", "q(\"a.\"\n, 1.5)\n.\n", "r(1). /* .\n*/\n", "s(1"];
         assert_eq!(piped(&wanted.concat()), wanted.map(|text| Program(text.into())));
+    }
+
+    #[test]
+    fn a_long_entry_ends_where_a_short_one_does() {
+        for end in ["1.5).\n", "1). /*\n\" */\n"] {
+            let long = format!("_({}{end}", "1.5 +\n".repeat(LONG_ENTRY_BYTES));
+            assert_eq!(piped(&format!("{long}p().")), [Program(long), Program("p().".into())]);
+        }
     }
 
     #[test]
