@@ -6,7 +6,8 @@
 //!   the one unknown of an int sum).
 //! - Types agree exactly. Widening is spelled out as [`Op::ToFloat`] or [`Op::ToComplex`].
 //! - An atom's arguments are variables or constants. `f[k]` in an expression has become an atom with
-//!   a fresh variable, except on the left of an `orelse`, where it stays an [`Expr::Lookup`].
+//!   a fresh variable, except under an `orelse` and in a head's arguments that are computed after
+//!   folding, where it stays an [`Expr::Lookup`].
 //! - A variable that is local to a negation or to a branch of a `;` is used nowhere outside it: two
 //!   locals that share a name in the source are two variables here.
 
@@ -222,8 +223,8 @@ pub enum Operator {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layer {
     pub op: Operator,
-    /// The listed variables, each with its unary domain predicate if it has one. A domain is not
-    /// repeated as an atom of the body.
+    /// The listed variables, each with its unary domain predicate if it has one. A domain is
+    /// repeated as an atom of the body only where nothing else binds its variable.
     pub vars: Vec<(Var, Option<Name>)>,
 }
 
@@ -325,4 +326,7 @@ pub enum Recursion {
     },
 }
 
+mod binding;
 mod walk;
+
+pub use walk::Read;

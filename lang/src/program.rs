@@ -81,6 +81,8 @@ pub struct Query {
 pub struct Change {
     pub action: Action,
     pub tuples: Tuples,
+    /// For the first of several changes: their statement, as [`Definition::text`].
+    pub(crate) statement: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

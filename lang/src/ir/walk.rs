@@ -1,6 +1,6 @@
 //! Questions that every pass asks of a rule: which variables, which predicates, which type.
 
-use super::{Aggregator, Atom, Cmp, Expr, Fold, Literal, Name, Op, Rule, Term, Type, Var, VarInfo};
+use super::{Aggregator, Atom, Cmp, Expr, Fold, Literal, Name, Op, Rule, Sign, Term, Type, Var, VarInfo};
 
 impl Cmp {
     /// The comparison with its sides swapped.
@@ -24,6 +24,13 @@ impl Cmp {
             Cmp::Gt => order.is_gt(),
             Cmp::Ge => order.is_ge(),
         }
+    }
+}
+
+impl Sign {
+    /// The sign of a term with this sign, inside a sum with `outer`.
+    pub fn times(self, outer: Sign) -> Sign {
+        if self == outer { Sign::Plus } else { Sign::Minus }
     }
 }
 
@@ -180,7 +187,9 @@ impl Literal {
             Literal::Or(branches) => {
                 let mut each = branches.iter().map(|branch| exposed_vars(branch));
                 let first = each.next().unwrap_or_default();
-                each.fold(first, |common, vars| common.into_iter().filter(|v| vars.contains(v)).collect())
+                each.fold(first, |common, vars| {
+                    common.into_iter().filter(|v| vars.binary_search(v).is_ok()).collect()
+                })
             }
             _ => self.vars(),
         }
@@ -217,21 +226,21 @@ impl Rule {
 
     /// The predicates that it reads in any way, in order of first use, each once.
     pub fn reads(&self) -> Vec<Name> {
-        let mut found: Vec<&Name> = Vec::new();
+        let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        self.for_each_read(&mut |pred, _| found.extend(seen.insert(pred).then(|| pred.clone())));
+        found
+    }
+
+    /// Visits each place where it reads a predicate: atoms first, then domains, then lookups.
+    pub fn for_each_read<'a>(&'a self, visit: &mut dyn FnMut(&'a Name, Read<'a>)) {
         let mut exprs: Vec<&Expr> = self.head.args.iter().collect();
-        for literal in &self.body {
-            literal.walk(&mut |literal| match literal {
-                Literal::Atom(atom) => found.push(&atom.pred),
-                _ => exprs.extend(literal.exprs()),
-            });
-        }
+        visit_atoms(&self.body, false, &mut exprs, visit);
         if let Fold::Groups { aggregates, .. } = &self.fold {
             for aggregate in aggregates {
                 match &aggregate.aggregator {
                     Aggregator::Nested { layers, expr } => {
-                        found.extend(
-                            layers.iter().flat_map(|layer| &layer.vars).flat_map(|(_, domain)| domain),
-                        );
+                        let listed = layers.iter().flat_map(|layer| &layer.vars);
+                        listed.flat_map(|(_, domain)| domain).for_each(|domain| visit(domain, Read::Domain));
                         exprs.push(expr);
                     }
                     Aggregator::Avg(expr) => exprs.push(expr),
@@ -241,13 +250,43 @@ impl Rule {
         }
         for expr in exprs {
             expr.walk(&mut |expr| {
-                if let Expr::Lookup { pred, .. } = expr {
-                    found.push(pred);
+                if let Expr::Lookup { pred, keys, .. } = expr {
+                    visit(pred, Read::Lookup(keys));
                 }
             });
         }
-        let mut seen = rustc_hash::FxHashSet::default();
-        found.into_iter().filter(|name| seen.insert(*name)).cloned().collect()
+    }
+}
+
+/// How a rule reads a predicate.
+#[derive(Clone, Copy, Debug)]
+pub enum Read<'a> {
+    Positive(&'a Atom),
+    /// Under at least one negation.
+    Negated(&'a Atom),
+    /// At these keys.
+    Lookup(&'a [Expr]),
+    /// As `D` in `product{z in D}`.
+    Domain,
+}
+
+/// Also collects the literals' expressions.
+fn visit_atoms<'a>(
+    literals: &'a [Literal],
+    negated: bool,
+    exprs: &mut Vec<&'a Expr>,
+    visit: &mut dyn FnMut(&'a Name, Read<'a>),
+) {
+    for literal in literals {
+        match literal {
+            Literal::Atom(atom) if negated => visit(&atom.pred, Read::Negated(atom)),
+            Literal::Atom(atom) => visit(&atom.pred, Read::Positive(atom)),
+            Literal::Not(inner) => visit_atoms(inner, true, exprs, visit),
+            Literal::Or(branches) => {
+                branches.iter().for_each(|branch| visit_atoms(branch, negated, exprs, visit))
+            }
+            _ => exprs.extend(literal.exprs()),
+        }
     }
 }
 

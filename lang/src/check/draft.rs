@@ -1,0 +1,113 @@
+//! A rule with its names resolved and its types still open: the form between the tree and [`crate::ir`].
+//!
+//! It has one head, scopes are gone, and `f[k]` has become an atom or a lookup. Unlike `ir` it keeps
+//! spans, and an atom's argument may still be any expression.
+
+use super::predicates::PredId;
+use crate::builtins::Builtin;
+use crate::ir::{Cmp, Combine, Const, Direction, Name, Operator, Sign, Span, Type, Var};
+use crate::syntax::tree::{Scale, Spanned};
+
+pub(super) struct Draft {
+    pub head: Head,
+    pub fold: Fold,
+    pub body: Vec<Literal>,
+    pub vars: Vec<Variable>,
+    /// The predicates that it reads, with repeats.
+    pub reads: Vec<PredId>,
+    /// `int(x)` on the right of a constraint.
+    pub assertions: Vec<(Spanned<Var>, Type)>,
+    /// Of the whole statement.
+    pub span: Span,
+}
+
+pub(super) struct Head {
+    /// `None` for a query.
+    pub pred: Option<PredId>,
+    /// For `-f[k] = _`, the keys only.
+    pub args: Vec<Expr>,
+    pub is_function: bool,
+    pub combine: Option<Combine>,
+    /// Whether it adds tuples, and so has a say in the predicate's types.
+    pub defines: bool,
+}
+
+pub(super) struct Variable {
+    pub name: Option<Name>,
+    /// Of its first occurrence.
+    pub span: Span,
+    pub occurrences: u32,
+    /// The number of negations around its scope.
+    pub negations: u32,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Plain,
+    /// Of an aggregate or a sort. Only the head may use it.
+    Result,
+    /// Of an `argmax` or `argmin`.
+    Witness,
+}
+
+pub(super) type Expr = Spanned<ExprKind>;
+
+#[derive(Clone)]
+pub(super) enum ExprKind {
+    Var(Var),
+    /// The variable that stands for `f[k]`. In another atom's column it may widen, as `Var` may not.
+    Value(Var),
+    Const(Const),
+    Sum(Vec<(Sign, Expr)>),
+    Product(Vec<(Scale, Expr)>),
+    Call(&'static Builtin, Vec<Expr>),
+    OrElse(Vec<Expr>),
+    Lookup(PredId, Vec<Expr>),
+}
+
+pub(super) enum Literal {
+    Atom(PredId, Vec<Expr>),
+    Compare(Cmp, Expr, Expr),
+    /// Low, high, step and member.
+    Range(Vec<Expr>),
+    Not(Vec<Literal>),
+    Or(Vec<Vec<Literal>>),
+}
+
+pub(super) enum Fold {
+    Each,
+    Groups { keys: Vec<Var>, aggregates: Vec<Aggregate>, zero_if_empty: bool },
+    Sort { keys: Vec<Var>, index: Var, by: Vec<(Var, Direction)> },
+}
+
+pub(super) struct Aggregate {
+    pub result: Var,
+    pub aggregator: Aggregator,
+}
+
+pub(super) enum Aggregator {
+    Nested(Vec<Layer>, Expr),
+    Avg(Expr),
+    CountDistinct(Vec<Var>),
+}
+
+pub(super) struct Layer {
+    pub op: Operator,
+    pub vars: Vec<(Spanned<Var>, Option<PredId>)>,
+}
+
+impl Expr {
+    /// Visits the variables, with repeats.
+    pub(super) fn for_each_var(&self, visit: &mut dyn FnMut(Var)) {
+        match &self.node {
+            ExprKind::Var(var) | ExprKind::Value(var) => visit(*var),
+            ExprKind::Const(_) => {}
+            ExprKind::Sum(terms) => terms.iter().for_each(|(_, term)| term.for_each_var(visit)),
+            ExprKind::Product(factors) => factors.iter().for_each(|(_, factor)| factor.for_each_var(visit)),
+            ExprKind::Call(_, parts) | ExprKind::OrElse(parts) | ExprKind::Lookup(_, parts) => {
+                parts.iter().for_each(|part| part.for_each_var(visit))
+            }
+        }
+    }
+}

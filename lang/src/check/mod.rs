@@ -1,0 +1,237 @@
+//! From syntax trees to checked programs.
+//!
+//! Each pass goes over all the texts before the next begins: declare, define, sniff undeclared
+//! imports, draft the rules, infer the types, and emit.
+
+mod assemble;
+mod draft;
+mod emit;
+mod heads;
+mod infer;
+mod predicates;
+mod resolve;
+mod typed;
+
+use std::sync::Arc;
+
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::environment::Environment;
+use crate::fault::{Fault, Result};
+use crate::ir::{Schema, Source, Span, Type};
+use crate::program::{Action, Checked, QUERY};
+use crate::syntax::implication::Implication;
+use crate::syntax::tree::{Clause, FormulaKind, Spanned, check_arity};
+use crate::syntax::{Parsed, parse};
+use assemble::Assembler;
+use draft::Draft;
+use predicates::{Host, PredId, Predicates, Usage, nearest};
+use resolve::Resolver;
+
+/// Checks texts together: each sees the predicates of all.
+pub fn check<E: Environment>(texts: &[&Parsed], environment: &mut E) -> Result<Checked, E::Error> {
+    let located = |text: usize| move |fault: Fault| E::Error::from(fault.within(&texts[text].source));
+    let clauses = || {
+        texts
+            .iter()
+            .enumerate()
+            .flat_map(|(text, parsed)| parsed.clauses.iter().map(move |clause| (text, clause)))
+    };
+    let mut predicates = Predicates::default();
+    for (text, clause) in clauses() {
+        declare(clause, text, &mut predicates, environment).map_err(located(text))?;
+    }
+    for (text, clause) in clauses() {
+        define(clause, text, &mut predicates, environment).map_err(located(text))?;
+    }
+    for (text, clause) in clauses() {
+        sniff(clause, text, &texts[text].source, &mut predicates, environment)?;
+    }
+
+    let environment = &*environment;
+    let mut drafts: Vec<Vec<Draft>> = Vec::new();
+    for (text, clause) in clauses() {
+        environment.poll()?;
+        drafts.push(draft_clause(clause, &mut predicates, environment).map_err(located(text))?);
+    }
+    infer::settle(&drafts.iter().flatten().collect::<Vec<_>>(), &mut predicates, &|| environment.poll())?;
+    if let Some((text, fault)) = ill_typed(&predicates) {
+        // An unbound variable leaves a column without a type too, and is the better thing to report.
+        let is_typed = |pred: &PredId| predicates[*pred].types.iter().all(Option::is_some);
+        for ((text, _), drafts) in clauses().zip(&drafts) {
+            for draft in drafts.iter().filter(|draft| draft.reads.iter().all(is_typed)) {
+                emit::typing(draft, &predicates).map_err(located(text))?;
+            }
+        }
+        return Err(located(text)(fault));
+    }
+
+    let mut drafts = drafts.into_iter();
+    let mut programs = Vec::with_capacity(texts.len());
+    for (text, parsed) in texts.iter().enumerate() {
+        let mut assembler = Assembler::new(&parsed.source, &mut predicates, environment);
+        for (clause, drafts) in parsed.clauses.iter().zip(&mut drafts) {
+            environment.poll()?;
+            assembler.clause(clause, &drafts).map_err(located(text))?;
+        }
+        programs.push(assembler.finish());
+    }
+    let named = predicates.list.iter().filter(|pred| !pred.name.starts_with('$'));
+    Ok(Checked { schemas: named.map(|pred| (pred.name.clone(), pred.schema())).collect(), programs })
+}
+
+/// Parses and checks one text, called `main.logic`, that has no parameters and reads no files.
+pub fn check_text(text: &str, known: &[Schema]) -> Result<Checked, Diagnostic> {
+    let source = Arc::new(Source { name: "main.logic".into(), text: text.into() });
+    check(&[&parse::<Diagnostic>(source, &|| Ok(()))?], &mut known.to_vec())
+}
+
+fn declare(
+    clause: &Spanned<Clause>,
+    text: usize,
+    predicates: &mut Predicates,
+    host: &dyn Host,
+) -> Result<()> {
+    let Clause::Implication(left, right) = &clause.node else { return Ok(()) };
+    let Some(schema) = Implication::of(left, right.as_ref()).declaration() else { return Ok(()) };
+    check_arity(schema.types.len(), left.span)?;
+    predicates.declare(&schema, text, left.span, host)
+}
+
+fn define(clause: &Spanned<Clause>, text: usize, predicates: &mut Predicates, host: &dyn Host) -> Result<()> {
+    match &clause.node {
+        Clause::Facts(group) if group.action != Some(Action::Delete) => {
+            let pred = predicates.define(assemble::usage_of(group, clause.span), text, host)?;
+            for (column, values) in group.columns.iter().enumerate() {
+                predicates[pred].admit(column, values.ty());
+            }
+        }
+        Clause::Rule(rule) => {
+            for Spanned { node: head, .. } in &rule.heads {
+                if head.action != Some(Action::Delete) && &*head.pred.node != QUERY {
+                    let (name, span) = (&head.pred.node, head.pred.span);
+                    predicates.define(
+                        Usage { name, arity: head.args.len(), brackets: head.is_function, span },
+                        text,
+                        host,
+                    )?;
+                }
+            }
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Lets an import's file give types to a predicate that is neither declared nor known.
+fn sniff<E: Environment>(
+    clause: &Spanned<Clause>,
+    text: usize,
+    source: &Arc<Source>,
+    predicates: &mut Predicates,
+    environment: &mut E,
+) -> Result<(), E::Error> {
+    let Clause::Import(import) = &clause.node else { return Ok(()) };
+    let (name, span) = (&import.pred.node, import.pred.span);
+    if predicates.find(name, environment).is_some_and(|pred| predicates[pred].is_fixed) {
+        return Ok(());
+    }
+    let located = |fault: Fault| E::Error::from(fault.within(source));
+    let transfer = assemble::transfer(import, clause.span, source, environment).map_err(located)?;
+    let Some(columns) = environment.sniff(&transfer)? else {
+        let fault = Fault::mistyped(span, format!("the file does not tell the types of `{name}`"));
+        return predicates
+            .find(name, environment)
+            .map(drop)
+            .ok_or_else(|| located(fault.hint(declare_it(name))));
+    };
+    check_arity(columns.types.len(), span).map_err(located)?;
+    let usage = Usage { name, arity: columns.types.len(), brackets: false, span };
+    let id = predicates.define(usage, text, environment).map_err(located)?;
+    let pred = &mut predicates[id];
+    pred.is_imported = true;
+    pred.names = pred.names.take().or(columns.names);
+    for (column, ty) in columns.types.into_iter().enumerate() {
+        pred.admit(column, ty);
+        if let Some(old) = pred.types[column].filter(|&old| !ty.widens_to(old)) {
+            let message = format!(
+                "{} is {}, but the file has {}",
+                pred.describe(column),
+                old.with_article(),
+                ty.with_article()
+            );
+            return Err(located(Fault::mistyped(span, message).hint(declare_it(name))));
+        }
+    }
+    Ok(())
+}
+
+fn declare_it(name: &str) -> String {
+    format!("declare it, as in `{name}(x, y) -> int(x), string(y).`")
+}
+
+/// One draft for each head, query or constraint.
+fn draft_clause(
+    clause: &Spanned<Clause>,
+    predicates: &mut Predicates,
+    host: &dyn Host,
+) -> Result<Vec<Draft>> {
+    let span = clause.span;
+    match &clause.node {
+        Clause::Rule(rule) => rule
+            .heads
+            .iter()
+            .map(|head| Resolver::new(predicates, host).rule(rule, &head.node, span))
+            .collect(),
+        Clause::Query(body) => Ok(vec![Resolver::new(predicates, host).question(body, &[], &[], span)?]),
+        Clause::Implication(left, right) => {
+            let sides = Implication::of(left, right.as_ref());
+            failed_declaration(&sides, predicates, host)?;
+            Ok(vec![Resolver::new(predicates, host).question(left, &sides.conditions, &sides.types, span)?])
+        }
+        Clause::Facts(group) => predicates.read(assemble::usage_of(group, span), host).map(|_| Vec::new()),
+        Clause::Import(_) | Clause::Export(_) => Ok(Vec::new()),
+    }
+}
+
+/// Says why something that looks like the declaration of a new predicate is none.
+fn failed_declaration(sides: &Implication, predicates: &mut Predicates, host: &dyn Host) -> Result<()> {
+    let Some(pattern) = sides.pattern().filter(|pattern| predicates.find(&pattern.pred.node, host).is_none())
+    else {
+        return Ok(());
+    };
+    for condition in &sides.conditions {
+        if let FormulaKind::Atom(name, args) = &condition.node
+            && args.len() == 1
+            && predicates.find(&name.node, host).is_none()
+        {
+            let near = nearest(&name.node, Type::ALL.map(Type::name).into_iter()).unwrap_or_default();
+            return Err(Fault::new(
+                Kind::UnknownPredicate,
+                name.span,
+                format!("`{}` is not a type or a predicate", name.node),
+            )
+            .hint(format!(
+                "the nearest type is `{near}`; the types are int, float, string, boolean and complex"
+            )));
+        }
+    }
+    let untyped = pattern.vars.iter().find(|var| sides.types.iter().all(|(typed, _)| typed.node != **var));
+    match untyped.filter(|_| !sides.types.is_empty()) {
+        Some(var) => Err(Fault::mistyped(sides.left.span, format!("`{var}` has no type"))
+            .hint(format!("a declaration gives every variable one, as in `int({var})`"))),
+        None => Ok(()),
+    }
+}
+
+/// The first predicate with a column that has no type, or with a complex key, and its text.
+fn ill_typed(predicates: &Predicates) -> Option<(usize, Fault)> {
+    predicates.list.iter().find_map(|pred| {
+        let (text, span): (usize, Span) = pred.place?;
+        if let Some(column) = pred.types.iter().position(Option::is_none) {
+            let message = format!("nothing settles the type of {}", pred.describe(column));
+            return Some((text, Fault::mistyped(span, message).hint(declare_it(&pred.name))));
+        }
+        let keys = &pred.types[..pred.types.len() - usize::from(pred.is_function)];
+        keys.contains(&Some(Type::Complex)).then(|| (text, emit::complex_key(span)))
+    })
+}

@@ -1,0 +1,360 @@
+//! From a body's tree to its draft: scopes, predicates, built-ins and parameters.
+//!
+//! A name belongs to the outermost conjunction that *exposes* it: that has it in an atom or comparison
+//! of its own, or in every branch of one of its `;`. Anywhere else it is local.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::draft::{Expr, ExprKind, Literal, Role, Variable};
+use super::predicates::{self, Host, PredId, Predicates, Usage};
+use crate::builtins::{self, Builtin};
+use crate::diagnostic::Kind;
+use crate::environment::Parameter;
+use crate::fault::{Fault, Result, count};
+use crate::ir::{Cmp, Const, Name, Op, Sign, Span, Var};
+use crate::limits::MAX_ATOMS;
+use crate::syntax::tree::{self, Formula, FormulaKind, Ident, Spanned};
+
+/// What `f[k]` becomes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mode {
+    /// An atom of the conjunction, and a variable for its value.
+    Bind,
+    /// Under `orelse`: a lookup.
+    Optional,
+    /// In a head, after folding: a lookup, and an atom too where that can bind a variable.
+    Folded,
+}
+
+#[derive(Default)]
+pub(super) struct Conjunction {
+    pub literals: Vec<Literal>,
+    /// The value of each `f[x, y]` met so far, so that writing it twice reads it once.
+    values: FxHashMap<(PredId, Vec<Var>), Var>,
+}
+
+pub(super) struct Resolver<'a> {
+    pub predicates: &'a mut Predicates,
+    pub host: &'a dyn Host,
+    pub vars: Vec<Variable>,
+    pub reads: Vec<PredId>,
+    /// Whether results may be used.
+    pub in_head: bool,
+    /// The atoms that read late parameters. They belong to the outermost conjunction.
+    pub parameters: Conjunction,
+    scope: FxHashMap<Name, Var>,
+    negations: u32,
+    atoms: usize,
+}
+
+pub(super) fn names_in<'t>(expr: &'t tree::Expr, names: &mut Vec<&'t Name>) {
+    expr.walk(&mut |expr| names.extend(expr.var()));
+}
+
+/// Appends the names that a formula exposes.
+pub(super) fn exposed<'t>(formula: &'t Formula, names: &mut Vec<&'t Name>) {
+    match &formula.node {
+        FormulaKind::Atom(_, args) => args.iter().for_each(|arg| names_in(arg, names)),
+        FormulaKind::Compare(first, rest) => {
+            names_in(first, names);
+            rest.iter().for_each(|(_, expr)| names_in(expr, names));
+        }
+        FormulaKind::Not(_) => {}
+        FormulaKind::And(parts) => parts.iter().for_each(|part| exposed(part, names)),
+        FormulaKind::Or(branches) => {
+            let mut common = Vec::new();
+            exposed(&branches[0], &mut common);
+            for branch in &branches[1..] {
+                let mut own = Vec::new();
+                exposed(branch, &mut own);
+                let mut own: FxHashSet<&Name> = own.into_iter().collect();
+                common.retain(|name| own.remove(name));
+            }
+            names.append(&mut common);
+        }
+    }
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(predicates: &'a mut Predicates, host: &'a dyn Host) -> Resolver<'a> {
+        let (vars, reads, parameters, scope) = Default::default();
+        Resolver { predicates, host, vars, reads, in_head: false, parameters, scope, negations: 0, atoms: 0 }
+    }
+
+    pub fn fresh(&mut self, span: Span) -> Var {
+        self.vars.push(Variable {
+            name: None,
+            span,
+            occurrences: 0,
+            negations: self.negations,
+            role: Role::Plain,
+        });
+        Var(self.vars.len() as u32 - 1)
+    }
+
+    /// Makes a variable of each name that is not in scope, and leaves only those in `names`.
+    pub fn open_scope(&mut self, names: &mut Vec<&Name>) {
+        names.retain(|&name| {
+            let is_new = !self.scope.contains_key(name);
+            if is_new {
+                let var = self.fresh(Span::default());
+                self.vars[var.index()].name = Some(name.clone());
+                self.scope.insert(name.clone(), var);
+            }
+            is_new
+        });
+    }
+
+    pub fn in_scope(&self, name: &Name) -> Option<Var> {
+        self.scope.get(name).copied()
+    }
+
+    /// An occurrence of a name that [`Self::open_scope`] has seen.
+    pub fn variable(&mut self, name: &Name, span: Span) -> Result<Var> {
+        let var = self.scope[name];
+        let info = &mut self.vars[var.index()];
+        if info.role == Role::Result && !self.in_head {
+            return Err(Fault::mistyped(span, format!("`{name}` is a result, which only the head can use"))
+                .hint("use another name here; to filter on a result, read it in a second rule"));
+        }
+        if info.occurrences == 0 || span.start < info.span.start {
+            info.span = span;
+        }
+        info.occurrences += 1;
+        Ok(var)
+    }
+
+    pub fn read(&mut self, name: &Ident, arity: usize, brackets: bool) -> Result<PredId> {
+        let id =
+            self.predicates.read(Usage { name: &name.node, arity, brackets, span: name.span }, self.host)?;
+        self.reads.push(id);
+        Ok(id)
+    }
+
+    fn push(&mut self, out: &mut Conjunction, literal: Literal, span: Span) -> Result<()> {
+        self.atoms += 1;
+        if self.atoms > MAX_ATOMS {
+            return Err(Fault::limit(span, "this rule", MAX_ATOMS, "atoms and comparisons"));
+        }
+        out.literals.push(literal);
+        Ok(())
+    }
+
+    pub fn formula(&mut self, formula: &Formula, out: &mut Conjunction) -> Result<()> {
+        match &formula.node {
+            FormulaKind::Atom(name, args) => self.atom(name, args, formula.span, out)?,
+            FormulaKind::Compare(first, rest) => self.comparison(first, rest, out)?,
+            FormulaKind::And(parts) => {
+                for part in parts {
+                    self.formula(part, out)?;
+                }
+            }
+            FormulaKind::Not(inner) => out.literals.push(self.negation(&[inner])?),
+            FormulaKind::Or(branches) => {
+                let mut resolved = Vec::with_capacity(branches.len());
+                for branch in branches {
+                    resolved.push(self.scoped(&[branch])?);
+                }
+                out.literals.push(Literal::Or(resolved));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn negation(&mut self, conjuncts: &[&Formula]) -> Result<Literal> {
+        self.negations += 1;
+        let inner = self.scoped(conjuncts)?;
+        self.negations -= 1;
+        Ok(Literal::Not(inner))
+    }
+
+    fn scoped(&mut self, conjuncts: &[&Formula]) -> Result<Vec<Literal>> {
+        let mut locals = Vec::new();
+        conjuncts.iter().for_each(|formula| exposed(formula, &mut locals));
+        self.open_scope(&mut locals);
+        let mut inner = Conjunction::default();
+        for formula in conjuncts {
+            self.formula(formula, &mut inner)?;
+        }
+        for name in locals {
+            self.scope.remove(name);
+        }
+        Ok(inner.literals)
+    }
+
+    fn atom(&mut self, name: &Ident, args: &[tree::Expr], span: Span, out: &mut Conjunction) -> Result<()> {
+        let literal = if &*name.node == builtins::RANGE {
+            if args.len() != 4 {
+                return Err(Fault::new(
+                    Kind::Arity,
+                    span,
+                    format!("`int:range` has 4 columns, not {}", args.len()),
+                )
+                .hint("it is written `int:range(low, high, step, x)`"));
+            }
+            Literal::Range(self.exprs(args, Mode::Bind, out)?)
+        } else if let Some(builtin) = builtins::named(&name.node) {
+            let mut args = self.exprs(args, Mode::Bind, out)?;
+            let value = match args.len() == builtin.params.len() + 1 {
+                true => args.pop(),
+                false if builtin.op == Op::Like => {
+                    Some(Spanned { node: ExprKind::Const(Const::Boolean(true)), span })
+                }
+                false => None,
+            };
+            let Some(value) = value else {
+                return Err(Fault::new(Kind::Arity, span, format!("`{}` is a function", name.node))
+                    .hint(format!("it is written `{}[...] = value`", name.node)));
+            };
+            Literal::Compare(Cmp::Eq, Spanned { node: call(builtin, args, span)?, span }, value)
+        } else {
+            Literal::Atom(self.read(name, args.len(), false)?, self.exprs(args, Mode::Bind, out)?)
+        };
+        self.push(out, literal, span)
+    }
+
+    fn comparison(
+        &mut self,
+        first: &tree::Expr,
+        rest: &[(Cmp, tree::Expr)],
+        out: &mut Conjunction,
+    ) -> Result<()> {
+        if let (tree::ExprKind::Apply(name, keys), [(Cmp::Eq, value)]) = (&first.node, rest)
+            && builtins::named(&name.node).is_none()
+        {
+            let pred = self.function(name, keys.len())?;
+            let mut args = self.exprs(keys, Mode::Bind, out)?;
+            args.push(self.expr(value, Mode::Bind, out)?);
+            return self.push(out, Literal::Atom(pred, args), first.span);
+        }
+        let mut left = self.expr(first, Mode::Bind, out)?;
+        for (cmp, right) in rest {
+            let right = self.expr(right, Mode::Bind, out)?;
+            let left = std::mem::replace(&mut left, right.clone());
+            self.push(out, Literal::Compare(*cmp, left, right), first.span)?;
+        }
+        Ok(())
+    }
+
+    fn function(&mut self, name: &Ident, keys: usize) -> Result<PredId> {
+        if &*name.node == builtins::RANGE {
+            return Err(Fault::mistyped(name.span, "`int:range` is a relation, not a function")
+                .hint("it is written `int:range(low, high, step, x)`"));
+        }
+        self.read(name, keys + 1, true)
+    }
+
+    pub fn exprs(&mut self, exprs: &[tree::Expr], mode: Mode, out: &mut Conjunction) -> Result<Vec<Expr>> {
+        let mut resolved = Vec::with_capacity(exprs.len());
+        for expr in exprs {
+            resolved.push(self.expr(expr, mode, out)?);
+        }
+        Ok(resolved)
+    }
+
+    fn chain<T: Copy>(
+        &mut self,
+        parts: &[(T, tree::Expr)],
+        mode: Mode,
+        out: &mut Conjunction,
+    ) -> Result<Vec<(T, Expr)>> {
+        let mut resolved = Vec::with_capacity(parts.len());
+        for (operator, expr) in parts {
+            resolved.push((*operator, self.expr(expr, mode, out)?));
+        }
+        Ok(resolved)
+    }
+
+    pub fn expr(&mut self, expr: &tree::Expr, mode: Mode, out: &mut Conjunction) -> Result<Expr> {
+        let span = expr.span;
+        let node = match &expr.node {
+            tree::ExprKind::Var(name) => self.variable(name, span).map(ExprKind::Var),
+            tree::ExprKind::Wildcard => Ok(ExprKind::Var(self.fresh(span))),
+            tree::ExprKind::Const(value) => Ok(ExprKind::Const(value.clone())),
+            tree::ExprKind::Parameter(name) => self.parameter(name, span, mode),
+            tree::ExprKind::Negate(inner) => {
+                self.expr(inner, mode, out).map(|inner| ExprKind::Sum(vec![(Sign::Minus, inner)]))
+            }
+            tree::ExprKind::Sum(terms) => self.chain(terms, mode, out).map(ExprKind::Sum),
+            tree::ExprKind::Product(factors) => self.chain(factors, mode, out).map(ExprKind::Product),
+            tree::ExprKind::OrElse(parts) => self.exprs(parts, Mode::Optional, out).map(ExprKind::OrElse),
+            tree::ExprKind::Apply(name, args) => {
+                self.exprs(args, mode, out).and_then(|args| self.apply(name, args, span, mode, out))
+            }
+        };
+        node.map(|node| Spanned { node, span })
+    }
+
+    fn parameter(&mut self, name: &str, span: Span, mode: Mode) -> Result<ExprKind> {
+        let pred = match predicates::parameter(self.host, name, span)? {
+            Parameter::Value(value) => return Ok(ExprKind::Const(value)),
+            Parameter::Late(ty) => self.predicates.late_parameter(name, ty),
+        };
+        if mode != Mode::Bind && self.in_head {
+            return Ok(ExprKind::Lookup(pred, Vec::new()));
+        }
+        let mut outermost = std::mem::take(&mut self.parameters);
+        let value = self.value(pred, Vec::new(), span, &mut outermost);
+        self.parameters = outermost;
+        value.map(ExprKind::Value)
+    }
+
+    fn apply(
+        &mut self,
+        name: &Ident,
+        args: Vec<Expr>,
+        span: Span,
+        mode: Mode,
+        out: &mut Conjunction,
+    ) -> Result<ExprKind> {
+        if let Some(builtin) = builtins::named(&name.node) {
+            return call(builtin, args, span);
+        }
+        let pred = self.function(name, args.len())?;
+        if mode == Mode::Bind {
+            return self.value(pred, args, span, out).map(ExprKind::Value);
+        }
+        if mode == Mode::Folded {
+            let (mut plain, mut folded) = (false, false);
+            let mut note = |var: Var| match self.vars[var.index()].role {
+                Role::Plain => plain = true,
+                Role::Result | Role::Witness => folded = true,
+            };
+            args.iter().for_each(|arg| arg.for_each_var(&mut note));
+            if plain && !folded {
+                self.value(pred, args.clone(), span, out)?;
+            }
+        }
+        Ok(ExprKind::Lookup(pred, args))
+    }
+
+    /// The variable for a function's value at these keys, which an atom of `out` binds.
+    fn value(&mut self, pred: PredId, mut args: Vec<Expr>, span: Span, out: &mut Conjunction) -> Result<Var> {
+        let plain = args.iter().map(|arg| match arg.node {
+            ExprKind::Var(var) => Some(var),
+            _ => None,
+        });
+        let key = plain.collect::<Option<Vec<Var>>>().map(|vars| (pred, vars));
+        if let Some(&value) = key.as_ref().and_then(|key| out.values.get(key)) {
+            return Ok(value);
+        }
+        let value = self.fresh(span);
+        out.values.extend(key.map(|key| (key, value)));
+        args.push(Spanned { node: ExprKind::Var(value), span });
+        self.push(out, Literal::Atom(pred, args), span)?;
+        Ok(value)
+    }
+}
+
+fn call(builtin: &'static Builtin, args: Vec<Expr>, span: Span) -> Result<ExprKind> {
+    if args.len() == builtin.params.len() {
+        return Ok(ExprKind::Call(builtin, args));
+    }
+    let params: Vec<&str> = builtin.params.iter().map(|ty| ty.name()).collect();
+    let message = format!("`{}` takes {}, not {}", builtin.name, count(params.len(), "argument"), args.len());
+    Err(Fault::new(Kind::Arity, span, message).hint(format!(
+        "it is written `{}[{}]`",
+        builtin.name,
+        params.join(", ")
+    )))
+}

@@ -1,0 +1,284 @@
+//! Writes the parts of one [`Rule`].
+
+use std::fmt::Write;
+
+use super::names::Names;
+use crate::builtins;
+use crate::ir::{
+    Aggregate, Aggregator, Atom, Cmp, Const, Direction, Expr, Fold, Literal, Op, Operator, Rule, Sign, Term,
+    Var,
+};
+use crate::program::Action;
+use crate::values::{Level, write_fact};
+
+pub(super) struct Writer<'a> {
+    rule: &'a Rule,
+    is_function: &'a dyn Fn(&str) -> bool,
+    names: Names,
+    out: String,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(rule: &'a Rule, is_function: &'a dyn Fn(&str) -> bool) -> Writer<'a> {
+        Writer { rule, is_function, names: Names::of(rule), out: String::new() }
+    }
+
+    pub fn finish(self) -> String {
+        self.out
+    }
+
+    fn put(&mut self, text: &str) {
+        self.out.push_str(text);
+    }
+
+    fn var(&mut self, var: Var) {
+        self.out.push_str(&self.names.all[var.index()]);
+    }
+
+    fn list<T>(&mut self, items: &[T], separator: &str, mut write: impl FnMut(&mut Self, &T)) {
+        for (index, item) in items.iter().enumerate() {
+            self.put(if index == 0 { "" } else { separator });
+            write(self, item);
+        }
+    }
+
+    fn arguments(&mut self, name: &str, open: &str, args: &[Expr], close: &str) {
+        self.out.extend([name, open]);
+        self.list(args, ", ", Self::expr);
+        self.put(close);
+    }
+
+    /// What a short form folds.
+    fn short_form(&self) -> Option<(&'static str, &'a Expr)> {
+        let (Some(combine), Fold::Groups { aggregates, .. }) = (self.rule.head.combine, &self.rule.fold)
+        else {
+            return None;
+        };
+        match &aggregates[..] {
+            [Aggregate { aggregator: Aggregator::Nested { expr, .. }, .. }] => Some((combine.symbol(), expr)),
+            _ => None,
+        }
+    }
+
+    pub fn head(&mut self, action: Option<Action>) {
+        let head = &self.rule.head;
+        self.put(action.map_or("", Action::symbol));
+        match head.args.split_last().filter(|_| head.is_function) {
+            _ if action == Some(Action::DeleteKeys) => self.arguments(&head.pred, "[", &head.args, "] = _"),
+            None => self.arguments(&head.pred, "(", &head.args, ")"),
+            Some((value, keys)) => {
+                let (symbol, value) = self.short_form().unwrap_or(("=", value));
+                self.arguments(&head.pred, "[", keys, "] ");
+                self.out.extend([symbol, " "]);
+                self.expr(value);
+            }
+        }
+    }
+
+    /// All that follows the head.
+    pub fn rest(&mut self) {
+        let rule = self.rule;
+        let has_fold = rule.fold != Fold::Each && self.short_form().is_none();
+        self.put(if has_fold || !rule.body.is_empty() { " <-" } else { "" });
+        if has_fold {
+            self.fold();
+        }
+        if !rule.body.is_empty() {
+            self.put(" ");
+            self.conjunction(&rule.body);
+        }
+        self.put(".");
+    }
+
+    fn fold(&mut self) {
+        match &self.rule.fold {
+            Fold::Each => {}
+            Fold::Groups { keys, aggregates, zero_if_empty } => {
+                self.put(" agg<<");
+                self.list(aggregates, ", ", Self::aggregate);
+                let sums = |aggregate: &Aggregate| match &aggregate.aggregator {
+                    Aggregator::Nested { layers, .. } => layers[0].op == Operator::Total,
+                    Aggregator::Avg(_) => false,
+                    Aggregator::CountDistinct(_) => true,
+                };
+                let has_key =
+                    !keys.is_empty() || self.rule.head.args.iter().any(|arg| matches!(arg, Expr::Const(_)));
+                if aggregates.is_empty() || !zero_if_empty && !has_key && aggregates.iter().all(sums) {
+                    // Beside a `max`, sums of nothing give no row.
+                    let unused = self.names.make("any");
+                    self.out.extend([if aggregates.is_empty() { "" } else { ", " }, &unused, " = max(0)"]);
+                }
+                self.put(">>");
+            }
+            Fold::Sort { index, by, .. } => {
+                self.put(" seq<<");
+                self.var(*index);
+                self.put(" = sort(");
+                self.list(by, ", ", |this, (var, direction)| {
+                    this.put(if *direction == Direction::Descending { "desc " } else { "" });
+                    this.var(*var);
+                });
+                self.put(")>>");
+            }
+        }
+    }
+
+    fn aggregate(&mut self, aggregate: &Aggregate) {
+        self.var(aggregate.result);
+        self.put(" = ");
+        let (layers, expr) = match &aggregate.aggregator {
+            Aggregator::Nested { layers, expr } => (layers, std::slice::from_ref(expr)),
+            Aggregator::Avg(expr) => return self.arguments("avg", "(", std::slice::from_ref(expr), ")"),
+            Aggregator::CountDistinct(vars) => {
+                let vars: Vec<Expr> = vars.iter().copied().map(Expr::Var).collect();
+                return self.arguments("count_distinct", "(", &vars, ")");
+            }
+        };
+        match &layers[..] {
+            [only] if only.vars.is_empty() => {
+                if only.op == Operator::Total && expr[0] == Expr::Const(Const::Int(1)) {
+                    return self.put("count()");
+                }
+                self.put(only.op.name());
+            }
+            _ => self.list(layers, "", |this, layer| {
+                this.out.extend([layer.op.name(), "{"]);
+                this.list(&layer.vars, ", ", |this, (var, domain)| {
+                    this.var(*var);
+                    domain.iter().for_each(|domain| this.out.extend([" in ", domain]));
+                });
+                this.put("} ");
+            }),
+        }
+        self.arguments("", "(", expr, ")");
+    }
+
+    fn conjunction(&mut self, literals: &[Literal]) {
+        match literals {
+            [] => self.put("0 = 0"),
+            [Literal::Or(branches)] if !branches.is_empty() => {
+                self.list(branches, " ; ", |this, branch| match &branch[..] {
+                    [nested @ Literal::Or(_)] => this.literal(nested),
+                    _ => this.conjunction(branch),
+                })
+            }
+            _ => self.list(literals, ", ", Self::literal),
+        }
+    }
+
+    fn literal(&mut self, literal: &Literal) {
+        match literal {
+            Literal::Atom(atom) => self.atom(atom),
+            Literal::Compare(Cmp::Eq, Expr::Call(Op::Like, args), Expr::Const(Const::Boolean(true))) => {
+                self.arguments("string:like", "(", args, ")")
+            }
+            Literal::Compare(cmp, left, right) => {
+                self.expr(left);
+                self.out.extend([" ", cmp.symbol(), " "]);
+                self.expr(right);
+            }
+            Literal::Range { low, high, step, var } => {
+                self.out.extend([builtins::RANGE, "("]);
+                self.list(&[low, high, step], ", ", |this, bound| this.expr(bound));
+                let member = self.term(&Term::Var(*var));
+                self.out.extend([", ", &member, ")"]);
+            }
+            Literal::Not(inner) => {
+                let is_bare = match &inner[..] {
+                    [Literal::Atom(atom)] => !(self.is_function)(&atom.pred),
+                    [only] => matches!(only, Literal::Not(_)),
+                    _ => false,
+                };
+                self.put(if is_bare { "!" } else { "!(" });
+                self.conjunction(inner);
+                self.put(if is_bare { "" } else { ")" });
+            }
+            Literal::Or(branches) if branches.is_empty() => self.put("0 = 1"),
+            Literal::Or(_) => {
+                self.put("(");
+                self.conjunction(std::slice::from_ref(literal));
+                self.put(")");
+            }
+        }
+    }
+
+    fn term(&self, term: &Term) -> String {
+        match term {
+            Term::Var(var) if self.names.is_wildcard[var.index()] => "_".into(),
+            Term::Var(var) => self.names.all[var.index()].to_string(),
+            Term::Const(value) => value.to_string(),
+        }
+    }
+
+    fn atom(&mut self, atom: &Atom) {
+        let args: Vec<String> = atom.args.iter().map(|arg| self.term(arg)).collect();
+        match &args[..] {
+            [value] if atom.pred.starts_with('$') => self.out.extend([value, " = ", &*atom.pred]),
+            _ => write_fact(&mut self.out, &atom.pred, &args, (self.is_function)(&atom.pred)),
+        }
+    }
+
+    pub fn expr(&mut self, expr: &Expr) {
+        match expr {
+            Expr::Var(var) => self.var(*var),
+            Expr::Const(value) => {
+                let _ = write!(self.out, "{value}");
+            }
+            Expr::Sum(terms) => self.sum(terms),
+            Expr::Product(factors) => {
+                self.list(factors, " * ", |this, factor| this.operand(factor, Level::Operand))
+            }
+            Expr::OrElse(parts) => self.list(parts, " orelse ", |this, part| this.operand(part, Level::Sum)),
+            Expr::Call(op, args) => self.call(*op, args),
+            Expr::Lookup { pred, .. } if pred.starts_with('$') => self.put(pred),
+            Expr::Lookup { pred, keys, .. } => self.arguments(pred, "[", keys, "]"),
+        }
+    }
+
+    fn sum(&mut self, terms: &[(Sign, Expr)]) {
+        for (index, (sign, term)) in terms.iter().enumerate() {
+            let (symbol, least) = match (index, sign) {
+                (0, Sign::Plus) => ("", Level::Product),
+                (0, Sign::Minus) => ("-", Level::Operand),
+                (_, Sign::Plus) => (" + ", Level::Product),
+                (_, Sign::Minus) => (" - ", Level::Product),
+            };
+            self.put(symbol);
+            match term {
+                // Without brackets a number would take the sign in.
+                Expr::Const(_) if symbol == "-" => self.arguments("", "(", std::slice::from_ref(term), ")"),
+                _ => self.operand(term, least),
+            }
+        }
+    }
+
+    fn call(&mut self, op: Op, args: &[Expr]) {
+        match op {
+            Op::Concat => self.list(args, " + ", |this, part| this.operand(part, Level::Product)),
+            Op::Div | Op::Rem => {
+                self.operand(&args[0], Level::Product);
+                self.put(if op == Op::Div { " / " } else { " % " });
+                self.operand(&args[1], Level::Operand);
+            }
+            Op::ToComplex => self.arguments("complex:make", "[", args, ", 0.0]"),
+            _ => {
+                let builtin = builtins::for_op(op, args[0].ty(&self.rule.vars));
+                let name = builtin.map_or_else(|| format!("{op:?}"), |builtin| builtin.name.into());
+                self.arguments(&name, "[", args, "]");
+            }
+        }
+    }
+
+    /// In brackets if it binds looser than `least`.
+    fn operand(&mut self, expr: &Expr, least: Level) {
+        let level = match expr {
+            Expr::OrElse(_) => Level::OrElse,
+            Expr::Sum(_) | Expr::Call(Op::Concat, _) => Level::Sum,
+            Expr::Product(_) | Expr::Call(Op::Div | Op::Rem, _) => Level::Product,
+            _ => Level::Operand,
+        };
+        self.put(if level < least { "(" } else { "" });
+        self.expr(expr);
+        self.put(if level < least { ")" } else { "" });
+    }
+}

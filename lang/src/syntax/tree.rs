@@ -1,0 +1,231 @@
+//! The syntax tree. Two trees are equal if they differ only in where things were written.
+//!
+//! Chains of one operator are flat lists, and the constructors refuse nesting past [`MAX_DEPTH`]. So any
+//! pass may recurse on a tree, and so may `drop`.
+
+use std::sync::Arc;
+
+use crate::fault::{Fault, Result};
+use crate::ir::{Cmp, Combine, Const, Direction, Name, Sign, Span};
+use crate::limits::{MAX_ARITY, MAX_DEPTH};
+use crate::program::{Action, Values};
+
+/// Something with its place in the text.
+#[derive(Clone, Debug)]
+pub(crate) struct Spanned<T> {
+    pub node: T,
+    pub span: Span,
+}
+
+impl<T: PartialEq> PartialEq for Spanned<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.node == other.node
+    }
+}
+
+pub(crate) type Ident = Spanned<Name>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Clause {
+    Facts(FactGroup),
+    Rule(Rule),
+    /// `left -> right.`, a declaration or a constraint or both.
+    Implication(Formula, Option<Formula>),
+    /// `?- body.`
+    Query(Formula),
+    Import(Transfer),
+    Export(Transfer),
+}
+
+/// Facts of literals alone that agree in sign, predicate, brackets and types.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct FactGroup {
+    pub action: Option<Action>,
+    pub pred: Name,
+    pub is_function: bool,
+    pub len: usize,
+    pub columns: Arc<Vec<Values>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rule {
+    pub heads: Vec<Spanned<Head>>,
+    pub fold: Option<Spanned<Fold>>,
+    pub body: Option<Formula>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Head {
+    pub action: Option<Action>,
+    pub pred: Ident,
+    /// A function's value comes last.
+    pub args: Vec<Expr>,
+    pub is_function: bool,
+    pub combine: Option<Combine>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Fold {
+    Aggregates(Vec<Aggregate>),
+    Sort { index: Ident, by: Vec<(Ident, Direction)> },
+}
+
+/// `result = total{a} max{b} (args)`, or `result = count(args)`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Aggregate {
+    pub result: Ident,
+    pub layers: Vec<Layer>,
+    pub args: Vec<Expr>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Layer {
+    pub op: Ident,
+    /// Each with its domain, if it has one.
+    pub vars: Vec<(Ident, Option<Ident>)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Transfer {
+    pub pred: Ident,
+    pub path: Expr,
+    pub options: Vec<(Ident, Setting)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Setting {
+    One(Expr),
+    List(Vec<Expr>),
+}
+
+/// A node that can hold others of its kind.
+#[derive(Clone, Debug)]
+pub(crate) struct Nested<T> {
+    pub node: T,
+    pub span: Span,
+    depth: u32,
+}
+
+impl<T: PartialEq> PartialEq for Nested<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.node == other.node
+    }
+}
+
+pub(crate) type Formula = Nested<FormulaKind>;
+pub(crate) type Expr = Nested<ExprKind>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum FormulaKind {
+    Atom(Ident, Vec<Expr>),
+    /// `a < b <= c`. `f[k] = v` is one too.
+    Compare(Box<Expr>, Vec<(Cmp, Expr)>),
+    Not(Box<Formula>),
+    /// These two have at least two parts.
+    And(Vec<Formula>),
+    Or(Vec<Formula>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum ExprKind {
+    Var(Name),
+    Wildcard,
+    Const(Const),
+    Parameter(Name),
+    /// `f[a, b]`, of a function or a built-in.
+    Apply(Ident, Vec<Expr>),
+    Negate(Box<Expr>),
+    /// These three have at least two parts. The first of a sum is `Plus`, and of a product `Times`.
+    Sum(Vec<(Sign, Expr)>),
+    Product(Vec<(Scale, Expr)>),
+    OrElse(Vec<Expr>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scale {
+    Times,
+    Divide,
+    Remainder,
+}
+
+impl Scale {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Scale::Times => "*",
+            Scale::Divide => "/",
+            Scale::Remainder => "%",
+        }
+    }
+}
+
+pub(crate) fn too_deep(span: Span) -> Fault {
+    Fault::limit(span, "this", MAX_DEPTH, "levels of nesting")
+        .hint("name an inner part with a variable or a rule")
+}
+
+pub(crate) fn check_arity(arity: usize, span: Span) -> Result<()> {
+    if arity > MAX_ARITY { Err(Fault::limit(span, "this", MAX_ARITY, "columns")) } else { Ok(()) }
+}
+
+fn nested<T>(node: T, span: Span, depth: u32) -> Result<Nested<T>> {
+    if depth as usize > MAX_DEPTH { Err(too_deep(span)) } else { Ok(Nested { node, span, depth }) }
+}
+
+impl Expr {
+    pub fn new(node: ExprKind, span: Span) -> Result<Expr> {
+        let mut depth = 0;
+        node.for_each_child(&mut |child| depth = depth.max(child.depth + 1));
+        if let ExprKind::Product(factors) = &node {
+            // Once checked, `a / b / c` is a call within a call.
+            depth += factors.iter().filter(|(scale, _)| *scale != Scale::Times).count() as u32;
+        }
+        nested(node, span, depth)
+    }
+
+    /// Visits this expression and all within it, parents first.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        self.node.for_each_child(&mut |child| child.walk(visit));
+    }
+
+    pub fn var(&self) -> Option<&Name> {
+        match &self.node {
+            ExprKind::Var(name) => Some(name),
+            _ => None,
+        }
+    }
+}
+
+impl ExprKind {
+    fn for_each_child<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
+        match self {
+            ExprKind::Var(_) | ExprKind::Wildcard | ExprKind::Const(_) | ExprKind::Parameter(_) => {}
+            ExprKind::Negate(inner) => visit(inner),
+            ExprKind::Apply(_, parts) | ExprKind::OrElse(parts) => parts.iter().for_each(visit),
+            ExprKind::Sum(terms) => terms.iter().for_each(|(_, term)| visit(term)),
+            ExprKind::Product(factors) => factors.iter().for_each(|(_, factor)| visit(factor)),
+        }
+    }
+}
+
+impl Formula {
+    pub fn new(node: FormulaKind, span: Span) -> Result<Formula> {
+        let depth = match &node {
+            FormulaKind::Atom(_, args) => args.iter().map(|arg| arg.depth).max(),
+            FormulaKind::Compare(first, rest) => {
+                rest.iter().map(|(_, expr)| expr.depth).chain([first.depth]).max()
+            }
+            FormulaKind::Not(inner) => Some(inner.depth + 1),
+            FormulaKind::And(parts) | FormulaKind::Or(parts) => parts.iter().map(|part| part.depth + 1).max(),
+        };
+        nested(node, span, depth.unwrap_or(0))
+    }
+
+    /// The parts of a conjunction, or itself.
+    pub fn conjuncts(&self) -> &[Formula] {
+        match &self.node {
+            FormulaKind::And(parts) => parts,
+            _ => std::slice::from_ref(self),
+        }
+    }
+}
