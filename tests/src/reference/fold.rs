@@ -1,0 +1,213 @@
+//! From a rule's bindings to its head tuples: aggregation as nested grouping, and sorting.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Failure;
+use super::bindings::{Binding, Solver};
+use super::order::Ordered;
+use super::scalar::arithmetic;
+use crate::syntax::{Aggregate, Expr, Fold, Layer, Var};
+use crate::value::{Row, Value};
+
+/// Head tuples of which any one is right. There are several only where an `argmax` or `argmin` ties.
+pub type Choice = Vec<Row>;
+
+/// A binding, and the arguments of each aggregate at it.
+type Member = (Binding, Vec<Row>);
+
+pub(super) fn head_tuples(
+    ordered: &Ordered,
+    start: Binding,
+    solver: &Solver,
+) -> Result<Vec<Choice>, Failure> {
+    let mut bindings = Vec::new();
+    solver.each(&ordered.loops, &mut { start }, &mut |binding| {
+        bindings.push(binding.clone());
+        solver.meter.spend(2)
+    })?;
+    let head = &ordered.rule.head;
+    Ok(match &ordered.rule.fold {
+        Fold::Each => bindings.iter().filter_map(|b| solver.values(head, b)).map(|row| vec![row]).collect(),
+        Fold::Sort(index, by) => sorted(head, *index, by, bindings, solver),
+        Fold::Groups(aggregates) => grouped(ordered, aggregates, bindings, solver),
+    })
+}
+
+/// The head's arguments that use no output, and the other variables of those that do.
+fn group_keys(head: &[Expr], outputs: &[Var]) -> Vec<Expr> {
+    let keys = |arg: &Expr| {
+        if arg.vars().iter().any(|var| outputs.contains(var)) {
+            arg.vars().into_iter().filter(|var| !outputs.contains(var)).map(Expr::Var).collect()
+        } else {
+            vec![arg.clone()]
+        }
+    };
+    head.iter().flat_map(keys).collect()
+}
+
+fn sorted(
+    head: &[Expr],
+    index: Var,
+    by: &[(Var, bool)],
+    bindings: Vec<Binding>,
+    solver: &Solver,
+) -> Vec<Choice> {
+    let outputs: Vec<Var> = by.iter().map(|(var, _)| *var).chain([index]).collect();
+    let keys = group_keys(head, &outputs);
+    let compare = |a: &Binding, b: &Binding| {
+        let orders =
+            by.iter().map(|&(var, down)| if down { b[var].cmp(&a[var]) } else { a[var].cmp(&b[var]) });
+        orders.fold(std::cmp::Ordering::Equal, std::cmp::Ordering::then)
+    };
+    let mut tuples = Vec::new();
+    for mut group in group_by(bindings, |binding| solver.values(&keys, binding)).into_values() {
+        group.sort_by(compare);
+        group.dedup_by(|a, b| compare(a, b).is_eq());
+        for (place, mut binding) in (0..).zip(group) {
+            binding[index] = Some(Value::Int(place));
+            tuples.extend(solver.values(head, &binding).map(|row| vec![row]));
+        }
+    }
+    tuples
+}
+
+fn grouped(
+    ordered: &Ordered,
+    aggregates: &[Aggregate],
+    bindings: Vec<Binding>,
+    solver: &Solver,
+) -> Vec<Choice> {
+    let rule = &ordered.rule;
+    let witnesses = aggregates.iter().map(|a| &a.layers[0]).filter(|layer| layer.op.starts_with("arg"));
+    let results = aggregates.iter().map(|aggregate| aggregate.result);
+    let outputs: Vec<Var> =
+        witnesses.flat_map(|layer| &layer.vars).map(|(var, _)| *var).chain(results).collect();
+    let keys = group_keys(&rule.head, &outputs);
+    let members = bindings.into_iter().filter_map(|binding| {
+        let args = aggregates.iter().map(|a| solver.values(&a.args, &binding)).collect::<Option<_>>()?;
+        Some((binding, args))
+    });
+    let groups = group_by(members, |(binding, _): &Member| solver.values(&keys, binding));
+    // One rule's share of a `+=` is a partial sum, so its size is no ground for an overflow.
+    let head = |binding: &Binding| match (rule.combine, rule.head.split_last()) {
+        (Some(_), Some((_, keys))) => {
+            Some([solver.values(keys, binding)?, vec![binding[aggregates[0].result].clone()?]].concat())
+        }
+        _ => solver.values(&rule.head, binding),
+    };
+    let group_tuples = |group: &Vec<Member>| {
+        let members: Vec<&Member> = group.iter().collect();
+        let mut choices = vec![group[0].0.clone()];
+        for (position, aggregate) in aggregates.iter().enumerate() {
+            let (value, best) = Folder { solver, position }.layers(&aggregate.layers, &members)?;
+            if aggregate.layers[0].op.starts_with("arg") {
+                let listed = &aggregate.layers[0].vars;
+                let assigned = |(choice, witness): (&Binding, &&Binding)| {
+                    let mut choice = choice.clone();
+                    listed.iter().for_each(|(var, _)| choice[*var].clone_from(&witness[*var]));
+                    choice
+                };
+                choices =
+                    choices.iter().flat_map(|c| best.iter().map(move |w| (c, w))).map(assigned).collect();
+            }
+            choices.iter_mut().for_each(|choice| choice[aggregate.result] = Some(value.clone()));
+        }
+        let rows: BTreeSet<Row> = choices.iter().filter_map(head).collect();
+        (!rows.is_empty()).then(|| Vec::from_iter(rows))
+    };
+    let tuples: Vec<Choice> = groups.values().filter_map(group_tuples).collect();
+
+    let counts = |a: &Aggregate| ["count", "count_distinct", "total"].contains(&a.layers[0].op.as_str());
+    let survives = |group: &Vec<Member>| {
+        let members: Vec<&Member> = group.iter().collect();
+        let has_parts = |(position, a): (usize, &Aggregate)| {
+            !Folder { solver, position }.parts(&a.layers, &members).is_empty()
+        };
+        aggregates.iter().enumerate().any(has_parts)
+    };
+    if keys.is_empty() && tuples.is_empty() && aggregates.iter().all(counts) && !groups.values().any(survives)
+    {
+        let mut zeros = vec![None; rule.var_count];
+        aggregates
+            .iter()
+            .for_each(|a| zeros[a.result] = Some(Value::Int(0).widened(ordered.bound[&a.result])));
+        return head(&zeros).into_iter().map(|row| vec![row]).collect();
+    }
+    tuples
+}
+
+/// Folds the aggregate at `position`.
+struct Folder<'s, 'a> {
+    solver: &'s Solver<'a>,
+    position: usize,
+}
+
+impl Folder<'_, '_> {
+    /// The value of a group, and the bindings of the parts that have that value themselves.
+    fn layers<'m>(&self, layers: &[Layer], group: &[&'m Member]) -> Option<(Value, Vec<&'m Binding>)> {
+        let layer = &layers[0];
+        if layer.op == "count_distinct" {
+            let distinct: BTreeSet<&Row> = group.iter().map(|(_, args)| &args[self.position]).collect();
+            return Some((Value::Int(distinct.len() as i64), Vec::new()));
+        }
+        let parts = self.parts(layers, group);
+        let domains = || layer.vars.iter().filter_map(|(var, domain)| Some((*var, domain.as_ref()?)));
+        let wanted: usize =
+            domains().map(|(_, domain)| self.solver.tables.get(domain).map_or(0, BTreeSet::len)).product();
+        let present: BTreeSet<Vec<_>> =
+            parts.iter().map(|(_, b)| domains().map(|(var, _)| &b[var]).collect()).collect();
+        if present.len() < wanted {
+            return None;
+        }
+        let value = combine(&layer.op, parts.iter().map(|(value, _)| value.clone()).collect())?;
+        let best =
+            parts.iter().filter(|(part, _)| part.is_close(&value)).map(|(_, binding)| *binding).collect();
+        Some((value, best))
+    }
+
+    /// What the outermost layer folds: the inner results, or the expression at each binding.
+    fn parts<'m>(&self, layers: &[Layer], group: &[&'m Member]) -> Vec<(Value, &'m Binding)> {
+        if layers.len() == 1 {
+            let argument = |args: &[Row]| args[self.position].first().cloned().unwrap_or(Value::Int(1));
+            return group.iter().map(|(binding, args)| (argument(args), binding)).collect();
+        }
+        let listed =
+            |member: &&Member| layers[0].vars.iter().map(|(var, _)| member.0[*var].clone()).collect();
+        let inner = |part: Vec<&'m Member>| {
+            Some((self.solver.meter.noted(self.layers(&layers[1..], &part)?.0), &part[0].0))
+        };
+        group_by(group.iter().copied(), listed).into_values().filter_map(inner).collect()
+    }
+}
+
+/// Folds values by an aggregator. `None` if there are none, or the result would be NaN.
+pub(super) fn combine(op: &str, values: Vec<Value>) -> Option<Value> {
+    let reduce =
+        |op: &str| values.iter().skip(1).try_fold(values.first()?.clone(), |a, b| arithmetic(op, &a, b));
+    match op {
+        "total" | "count" => reduce("+"),
+        "product" => reduce("*"),
+        "min" | "argmin" => values.into_iter().min(),
+        "max" | "argmax" => values.into_iter().max(),
+        "avg" => Value::float(reduce("+")?.as_float()? / values.len() as f64),
+        _ => {
+            let top = values.iter().max()?.as_float()?;
+            let scaled: f64 = values.iter().filter_map(Value::as_float).map(|x| (x - top).exp()).sum();
+            Value::float(if top.is_infinite() { top } else { top + scaled.ln() })
+        }
+    }
+}
+
+/// Items without a key are dropped.
+pub(super) fn group_by<T>(
+    items: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> Option<Row>,
+) -> BTreeMap<Row, Vec<T>> {
+    let mut groups = BTreeMap::<Row, Vec<T>>::new();
+    for item in items {
+        if let Some(key) = key(&item) {
+            groups.entry(key).or_default().push(item);
+        }
+    }
+    groups
+}

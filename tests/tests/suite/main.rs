@@ -1,0 +1,5 @@
+//! One test program, so that the engine is linked once.
+
+mod golden;
+mod random;
+mod twin;
