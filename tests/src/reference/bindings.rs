@@ -38,12 +38,15 @@ impl Meter {
 /// A predicate's rows, by their values in some columns.
 type Index<'a> = BTreeMap<Row, Vec<&'a Row>>;
 
+/// A predicate, and some of its columns.
+type Columns<'a> = (&'a str, Vec<usize>);
+
 type Visit<'v> = dyn FnMut(&mut Binding) -> Result<(), Failure> + 'v;
 
 pub(super) struct Solver<'a> {
     pub tables: &'a Tables,
     pub meter: &'a Meter,
-    indexes: RefCell<BTreeMap<(&'a str, Vec<usize>), Rc<Index<'a>>>>,
+    indexes: RefCell<BTreeMap<Columns<'a>, Rc<Index<'a>>>>,
 }
 
 impl<'a> Solver<'a> {

@@ -2,4 +2,5 @@
 
 mod golden;
 mod random;
+mod repeatable;
 mod twin;

@@ -13,7 +13,7 @@ fn trial(settings: Settings, seed: u64) -> Trial {
         0..3 => (Script::parse(&text), Mode::Alone),
         3 => (Script::parse(&shuffled(&text, seed)), Mode::Alone),
         4 => (Script::parse(&transient(&text)), Mode::InMemory),
-        5 if seed % 3 == 0 => (asked_later(&text), Mode::OnDisk),
+        5 if seed.is_multiple_of(3) => (asked_later(&text), Mode::OnDisk),
         _ => (Script::parse(&text), Mode::InMemory),
     };
     Trial { script, mode, threads: threads(seed) }
@@ -31,7 +31,7 @@ fn large(family: Family, seed: u64) -> Settings {
 }
 
 fn life(settings: Settings, seed: u64, length: usize) -> Trial {
-    let mode = if seed % 5 == 0 { Mode::OnDisk } else { Mode::InMemory };
+    let mode = if seed.is_multiple_of(5) { Mode::OnDisk } else { Mode::InMemory };
     Trial { script: history(settings, seed, length), mode, threads: threads(seed / 5) }
 }
 
