@@ -88,7 +88,7 @@ const STEPS: [&[&str]; 9] = [
     ],
     &[
         "Q[i, a] min= P[i, a].",
-        "Q[i, b] min= Q[i, a] + 1 <- E(a, b).",
+        "Q[i, b] min= P[i, a] + 1 <- E(a, b).",
         "P[i + 1, b] = m <- agg<<m = total(x)>> Q[i, a] = x, E(a, b), i < S.",
     ],
     &["P[i + 1, a] = k <- seq<<k = sort(desc m, a)>> P[i, a] = m, U(a), i < S."],

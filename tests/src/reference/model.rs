@@ -108,7 +108,10 @@ impl Model {
         loop {
             let before = schemas.clone();
             for rule in rules.iter().filter(|rule| !declared.contains_key(&rule.pred)) {
-                let Some(ordered) = order(rule, Bound::new(), &schemas) else { continue };
+                let typed = |rule: &Rule| order(rule, Bound::new(), &schemas);
+                let Some(ordered) = typed(rule).or_else(|| rule.branches().iter().find_map(typed)) else {
+                    continue;
+                };
                 let first = Schema { types: ordered.types.clone(), is_function: rule.is_function };
                 let schema = schemas.entry(rule.pred.clone()).or_insert(first);
                 schema.is_function |= rule.is_function;

@@ -69,6 +69,19 @@ impl Rule {
         Rule::new(&Head { sign: None, pred: "_".into(), args, assign: None }, &Fold::Each, body, var_count)
     }
 
+    /// The rule with one `;` replaced by one of its branches, in every way. A branch that does not recurse can
+    /// tell the head's types.
+    pub fn branches(&self) -> Vec<Rule> {
+        let mut rules = Vec::new();
+        for (index, literal) in self.body.iter().enumerate() {
+            let Literal::Or(branches) = literal else { continue };
+            let body =
+                |branch: &Vec<Literal>| [&self.body[..index], branch, &self.body[index + 1..]].concat();
+            rules.extend(branches.iter().map(|branch| Rule { body: body(branch), ..self.clone() }));
+        }
+        rules
+    }
+
     /// The expressions outside the body.
     pub fn outer_exprs(&self) -> Vec<&Expr> {
         let aggregates = if let Fold::Groups(aggregates) = &self.fold { &aggregates[..] } else { &[] };
