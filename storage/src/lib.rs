@@ -13,10 +13,17 @@
 //! # Ok::<(), juggledb_storage::Error>(())
 //! ```
 
+mod archive;
+mod codec;
 mod column;
 mod dictionary;
+mod disk;
 mod error;
+mod extent;
+mod fault;
+mod folder;
 mod level;
+mod packed;
 mod parallel;
 mod radix;
 mod relation;

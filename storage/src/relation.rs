@@ -38,6 +38,12 @@ impl Run {
         self.len() == 0
     }
 
+    /// Whether both are made of the very same tries.
+    pub(crate) fn same(&self, other: &Run) -> bool {
+        let same = |a: &Trie, b: &Trie| a.same(b) || (a.is_empty() && b.is_empty() && a.arity() == b.arity());
+        same(&self.added, &other.added) && same(&self.removed, &other.removed)
+    }
+
     /// The one run that does what this run and then `next` do.
     pub fn then(&self, next: &Run) -> Result<Run> {
         Ok(Run {
@@ -92,8 +98,7 @@ impl Relation {
 
     /// Whether both are made of the very same tries.
     pub fn same(&self, other: &Relation) -> bool {
-        let same = |a: &Trie, b: &Trie| a.same(b) || (a.is_empty() && b.is_empty() && a.arity() == b.arity());
-        let same_run = |(a, b): (&Run, &Run)| same(&a.added, &b.added) && same(&a.removed, &b.removed);
+        let same_run = |(a, b): (&Run, &Run)| a.same(b);
         Arc::ptr_eq(&self.0, &other.0)
             || (self.runs().len() == other.runs().len() && self.runs().iter().zip(other.runs()).all(same_run))
     }

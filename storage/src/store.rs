@@ -1,89 +1,99 @@
 //! The durable store: named relations, named blobs and a dictionary, changed one commit at a time.
+//!
+//! `docs/storage.md` specifies the format.
 
-use std::collections::BTreeMap;
+mod chain;
+mod load;
+mod record;
+mod save;
+mod space;
+mod state;
+#[cfg(test)]
+mod tests;
+mod verify;
+mod writer;
+
+use std::fs;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::dictionary::Dictionary;
 use crate::error::{Error, Result};
-use crate::relation::Relation;
-
-/// What one commit holds. Its relations stay readable whatever is committed later.
-#[derive(Clone, Debug, Default)]
-pub struct State {
-    /// The relations by name.
-    pub relations: BTreeMap<Arc<str>, Relation>,
-    /// The blobs by name.
-    pub blobs: BTreeMap<Arc<str>, Arc<[u8]>>,
-}
-
-/// What [`Store::verify`] checked.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Verified {
-    /// The number of the last commit.
-    pub commit: u64,
-    /// The number of relations.
-    pub relations: usize,
-    /// Their rows together.
-    pub rows: u64,
-    /// The number of strings.
-    pub strings: usize,
-    /// The number of chunks.
-    pub chunks: u64,
-}
+use crate::folder::{self, Access, Folder};
+use crate::parallel::lock;
+pub use state::State;
+pub use verify::Verified;
+use writer::Writer;
 
 /// An open database folder.
+///
+/// The folder stays locked until the store, its dictionary and all stored tries that it gave out are dropped.
 pub struct Store {
-    dictionary: Arc<Dictionary>,
-}
-
-fn missing<T>() -> Result<T> {
-    Err(Error::Io("the durable store is not available".into()))
+    strings: Arc<Dictionary>,
+    writer: Mutex<Writer>,
 }
 
 impl Store {
     /// Opens a database, making it if the folder is absent or empty.
-    pub fn open(_folder: &Path) -> Result<Store> {
-        missing()
+    pub fn open(folder: &Path) -> Result<Store> {
+        Store::open_with(folder, Access::Create)
     }
 
     /// Opens a database that must exist.
-    pub fn open_existing(_folder: &Path) -> Result<Store> {
-        missing()
+    pub fn open_existing(folder: &Path) -> Result<Store> {
+        Store::open_with(folder, Access::Write)
+    }
+
+    fn open_with(folder: &Path, access: Access) -> Result<Store> {
+        let writer = Writer::open(Folder::lock(folder, access)?)?;
+        Ok(Store { strings: writer.strings.clone(), writer: Mutex::new(writer) })
     }
 
     /// The strings. A commit stores all that have been added.
     pub fn strings(&self) -> Arc<Dictionary> {
-        self.dictionary.clone()
+        self.strings.clone()
     }
 
     /// What the last commit holds.
     pub fn state(&self) -> State {
-        State::default()
+        lock(&self.writer).state.clone()
     }
 
-    /// Makes the changes durable, all or none.
-    pub fn commit(&self, _state: &State, _threads: usize) -> Result<()> {
-        missing()
+    /// Makes a state durable, or fails and keeps the last one. Only the tries that the store lacks are written.
+    pub fn commit(&self, state: &State, threads: usize) -> Result<()> {
+        lock(&self.writer).commit(state, threads)
     }
 
-    /// Checks every stored byte of this open database, on a copy.
+    /// Checks all that this open database holds, on a copy in the system's temporary folder.
     pub fn verify(&self) -> Result<Verified> {
-        missing()
+        let mut writer = lock(&self.writer);
+        writer.settle()?;
+        let folder = &writer.source.folder;
+        verify::verify(folder.path(), folder.read_head()?)
     }
 
-    /// Checks every stored byte of a database that is not open, and changes nothing in its folder.
-    pub fn verify_folder(_folder: &Path) -> Result<Verified> {
-        missing()
+    /// Checks a database that is not open, as [`verify`](Store::verify) does, and changes nothing in its folder.
+    pub fn verify_folder(folder: &Path) -> Result<Verified> {
+        let folder = Folder::lock(folder, Access::Read)?;
+        verify::verify(folder.path(), folder.read_head()?)
     }
 
     /// Writes the last commit as a new database in a folder that is absent or empty.
-    pub fn backup(&self, _to: &Path) -> Result<()> {
-        missing()
+    pub fn backup(&self, to: &Path) -> Result<()> {
+        let mut writer = lock(&self.writer);
+        writer.settle()?;
+        if !folder::make_if_vacant(to)? {
+            return Err(Error::Io(format!("cannot back up to {}: it is not an empty folder", to.display())));
+        }
+        writer.backup(to).inspect_err(|_| {
+            // What is left if this fails too has no head, and so is not taken for a database.
+            let _ = fs::remove_file(to.join(folder::HEAD));
+            let _ = fs::remove_dir_all(folder::generation_path(to, 1));
+        })
     }
 
-    /// Gives unused space back to the file system.
+    /// Gives unused space back to the file system. Readers go on meanwhile.
     pub fn compact(&self) -> Result<()> {
-        missing()
+        lock(&self.writer).compact()
     }
 }

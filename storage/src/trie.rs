@@ -19,6 +19,7 @@ use crate::column::Column;
 use crate::error::{Result, check_rows};
 use crate::level::Level;
 use crate::parallel::lock;
+use crate::stats::Stats;
 use crate::word::Word;
 use merge::Keep;
 use view::View;
@@ -80,6 +81,21 @@ impl Trie {
         Ok(trie)
     }
 
+    /// A trie of which only the length and the summary of each level are known so far. When a level is first
+    /// read, `make` is given its depth and returns what [`from_levels`](Trie::from_levels) would take.
+    pub fn generated(
+        levels: Vec<(usize, Stats)>,
+        make: impl Fn(usize) -> (Option<Vec<u32>>, Column) + Send + Sync + 'static,
+    ) -> Result<Trie> {
+        levels.iter().try_for_each(|&(len, _)| check_rows(len))?;
+        let (make, mut parents) = (Arc::new(make), None);
+        let level = |(depth, (len, stats))| {
+            let make = make.clone();
+            Level::generated(parents.replace(len), len, stats, move || make(depth))
+        };
+        Ok(Trie::new(levels.into_iter().enumerate().map(level).collect()))
+    }
+
     pub(crate) fn new(levels: Vec<Level>) -> Trie {
         Trie(Arc::new(Shared { len: levels.last().map_or(0, Level::len), levels, caches: Mutex::default() }))
     }
@@ -106,6 +122,11 @@ impl Trie {
     #[inline]
     pub fn same(&self, other: &Trie) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Tells tries apart for as long as they live.
+    pub(crate) fn address(&self) -> usize {
+        Arc::as_ptr(&self.0).addr()
     }
 
     /// The level of one column.

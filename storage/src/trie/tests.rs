@@ -135,6 +135,21 @@ fn a_relation_without_columns_is_true_or_false() {
 }
 
 #[test]
+fn generated_levels_are_made_when_they_are_read() {
+    let model = Model::from([vec![1, 5, 9], vec![1, 6, 9], vec![2, 5, 8]]);
+    let source = trie_of(3, &model);
+    let summaries = source.levels().iter().map(|level| (level.len(), level.stats())).collect();
+    let trie = Trie::generated(summaries, move |depth| {
+        let level = source.level(depth);
+        (level.starts().unwrap().map(<[u32]>::to_vec), level.keys().unwrap().iter().collect())
+    });
+    let trie = trie.unwrap();
+    assert!(trie.len() == 3 && trie.level(2).is_single() && trie.level(2).stats().max == 9);
+    assert!(trie.contains(&[2, 5]).unwrap() && trie.level(1).is_unpacked() && !trie.level(2).is_unpacked());
+    assert_holds(&trie, &model);
+}
+
+#[test]
 fn attachments_are_kept_by_type_and_key() {
     let trie = Trie::from_rows(1, &[1]).unwrap();
     assert_eq!(

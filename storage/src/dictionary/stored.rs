@@ -1,0 +1,82 @@
+//! Stored strings with consecutive ids, read a page at a time.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::archive;
+use crate::error::Result;
+use crate::extent::Extent;
+use crate::packed::Packed;
+use crate::trie::Trie;
+
+const STRINGS_PER_PAGE: usize = 128;
+
+pub(crate) struct Segment {
+    len: usize,
+    /// The strings, one after another.
+    text: Arc<Extent>,
+    /// Where each string starts in the text, and where the last one ends.
+    offsets: Packed,
+    /// A row of its hash and its index for each string.
+    index: Trie,
+    pages: OnceLock<Box<[OnceLock<Box<Page>>]>>,
+}
+
+struct Page {
+    text: String,
+    offsets: Vec<usize>,
+}
+
+impl Segment {
+    pub fn new(text: Arc<Extent>, offsets: Packed, index: Trie) -> Segment {
+        Segment { len: index.len(), text, offsets, index, pages: OnceLock::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Result<&str> {
+        let make = || (0..self.len.div_ceil(STRINGS_PER_PAGE)).map(|_| OnceLock::new()).collect();
+        let slot =
+            self.pages.get_or_init(make).get(index / STRINGS_PER_PAGE).ok_or_else(archive::malformed)?;
+        let page = match slot.get() {
+            Some(page) => page,
+            None => {
+                self.read_page(index / STRINGS_PER_PAGE).map(|page| slot.get_or_init(|| Box::new(page)))?
+            }
+        };
+        let bounds = page.offsets.get(index % STRINGS_PER_PAGE..).and_then(<[usize]>::first_chunk);
+        bounds.and_then(|&[start, end]| page.text.get(start..end)).ok_or_else(archive::malformed)
+    }
+
+    pub fn find(&self, text: &str, hash: u32) -> Result<Option<usize>> {
+        let Some(node) = self.index.level(0).find(0, (hash as i32).into())? else { return Ok(None) };
+        for child in self.index.level(1).children(node)? {
+            let index = self.index.level(1).key(child)? as usize;
+            if self.get(index)? == text {
+                return Ok(Some(index));
+            }
+        }
+        Ok(None)
+    }
+
+    #[cfg(test)]
+    pub fn strings_loaded(&self) -> usize {
+        self.pages.get().map_or(0, |pages| pages.iter().filter(|page| page.get().is_some()).count())
+            * STRINGS_PER_PAGE
+    }
+
+    fn read_page(&self, page: usize) -> Result<Page> {
+        let first = page * STRINGS_PER_PAGE;
+        let positions: Vec<u32> = (first as u32..=self.len.min(first + STRINGS_PER_PAGE) as u32).collect();
+        let mut offsets = Vec::new();
+        self.offsets.gather(&positions, &mut offsets)?;
+        let bytes = self.text.bytes(offsets[0] as u64..offsets[offsets.len() - 1] as u64)?;
+        let text = String::from_utf8(bytes).map_err(|_| archive::malformed())?;
+        Ok(Page {
+            text,
+            offsets: offsets.iter().map(|offset| offset.wrapping_sub(offsets[0]) as usize).collect(),
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! Which chunks are in use, and which can go.
+//!
+//! Invariant: a chunk is removed only if the last durable commit does not name it and no reader holds it.
+//! None of this is stored. Whatever lies between the spans of the commit that was opened is garbage.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Arc, Weak};
+
+use rustc_hash::FxHashMap;
+
+use super::record::StoredTrie;
+use crate::disk::Disk;
+use crate::error::Result;
+use crate::extent::{Extent, Source, Span};
+use crate::trie::Trie;
+
+#[derive(Default)]
+pub(super) struct Space {
+    /// The spans of the last commit and those written since, by their first chunk.
+    used: BTreeMap<u64, Held>,
+    used_bytes: u64,
+    /// Spans that only readers still need.
+    retired: Vec<Held>,
+    garbage: Vec<Range<u64>>,
+    /// Where the tries in those spans are, by their addresses, which the clones keep from being reused.
+    tries: FxHashMap<usize, (Trie, StoredTrie)>,
+    /// The id of the next chunk, once something has been written.
+    next: Option<u64>,
+}
+
+struct Held {
+    span: Span,
+    readers: Weak<Extent>,
+}
+
+impl Space {
+    /// A reader's hold on a span of the last commit.
+    pub fn hold(&mut self, source: &Arc<Source>, span: Span) -> Arc<Extent> {
+        let extent = Arc::new(Extent { source: source.clone(), span });
+        self.insert(Held { span, readers: Arc::downgrade(&extent) });
+        extent
+    }
+
+    pub fn place_of(&self, trie: &Trie) -> Option<&StoredTrie> {
+        self.tries.get(&trie.address()).map(|(_, stored)| stored)
+    }
+
+    pub fn remember(&mut self, trie: &Trie, stored: &StoredTrie) {
+        self.tries.insert(trie.address(), (trie.clone(), stored.clone()));
+    }
+
+    /// The id of the next chunk. It is above all others, even those that an interrupted commit left.
+    pub fn next_id(&mut self, disk: &Disk) -> Result<u64> {
+        if let Some(next) = self.next {
+            return Ok(next);
+        }
+        let (end, mut after) = (disk.end_of_chunks()?, 0);
+        for ids in self.used.values().map(|held| held.span.ids()).chain(Some(end..end)) {
+            self.garbage.extend((after < ids.start).then_some(after..ids.start));
+            after = after.max(ids.end);
+        }
+        Ok(*self.next.insert(after))
+    }
+
+    /// Writes chunks at the end of the newest span, or as a new one if `span` has none yet.
+    pub fn append(&mut self, disk: &Disk, span: &mut Span, chunks: Vec<Vec<u8>>) -> Result<()> {
+        let first = self.next_id(disk)?;
+        let ids = first..first + chunks.len() as u64;
+        if span.count == 0 {
+            span.first = first;
+        }
+        span.count += chunks.len() as u64;
+        span.bytes += chunks.iter().map(|chunk| chunk.len() as u64).sum::<u64>();
+        // It is entered first, so that it is freed if writing fails.
+        self.insert(Held { span: *span, readers: Weak::new() });
+        self.next = Some(ids.end);
+        disk.put_chunks(ids, chunks.into_iter().map(Ok))
+    }
+
+    /// Retires every span but those of the last commit.
+    pub fn keep(&mut self, spans: impl Iterator<Item = Span>) {
+        let mut others = std::mem::take(&mut self.used);
+        self.used.extend(spans.filter_map(|span| others.remove_entry(&span.first)));
+        self.used_bytes = self.used.values().map(|held| held.span.bytes).sum();
+        self.tries
+            .retain(|_, (_, stored)| stored.span().is_some_and(|span| self.used.contains_key(&span.first)));
+        self.retired.extend(others.into_values());
+    }
+
+    /// Removes the chunks that nothing needs.
+    pub fn sweep(&mut self, disk: &Disk) -> Result<()> {
+        self.next_id(disk)?;
+        let unread = self.retired.extract_if(.., |held| held.readers.strong_count() == 0);
+        self.garbage.extend(unread.map(|held| held.span.ids()));
+        while let Some(ids) = self.garbage.last() {
+            disk.remove_chunks(ids.clone())?;
+            self.garbage.pop();
+        }
+        Ok(())
+    }
+
+    /// The spans that readers need and the last commit does not.
+    pub fn held_by_readers(&self) -> impl Iterator<Item = Span> {
+        self.retired.iter().filter(|held| held.readers.strong_count() > 0).map(|held| held.span)
+    }
+
+    /// The size of the chunks that are needed.
+    pub fn bytes(&self) -> u64 {
+        self.used_bytes + self.held_by_readers().map(|span| span.bytes).sum::<u64>()
+    }
+
+    fn insert(&mut self, held: Held) {
+        self.used_bytes += held.span.bytes;
+        self.used_bytes -= self.used.insert(held.span.first, held).map_or(0, |before| before.span.bytes);
+    }
+}

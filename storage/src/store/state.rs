@@ -1,0 +1,76 @@
+//! What one commit holds, as its readers see it.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::relation::Relation;
+
+/// What one commit holds. Its relations stay readable whatever is committed later.
+#[derive(Clone, Debug, Default)]
+pub struct State {
+    /// The relations by name.
+    pub relations: BTreeMap<Arc<str>, Relation>,
+    /// The blobs by name.
+    pub blobs: BTreeMap<Arc<str>, Arc<[u8]>>,
+}
+
+/// New values by name. `None` removes the name.
+type Updates<T> = Vec<(Arc<str>, Option<T>)>;
+
+/// What leads from one state to another.
+#[derive(Default)]
+pub(super) struct Difference {
+    pub relations: Updates<Relation>,
+    pub blobs: Updates<Arc<[u8]>>,
+}
+
+impl Difference {
+    /// Relations are compared by identity, not by their rows.
+    pub fn between(old: &State, new: &State) -> Difference {
+        Difference {
+            relations: updates(&old.relations, &new.relations, Relation::same),
+            blobs: updates(&old.blobs, &new.blobs, |old, new| Arc::ptr_eq(old, new) || old == new),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.relations.is_empty() && self.blobs.is_empty()
+    }
+
+    pub fn apply_to(self, state: &mut State) {
+        update(&mut state.relations, self.relations);
+        update(&mut state.blobs, self.blobs);
+    }
+}
+
+fn updates<T: Clone>(
+    old: &BTreeMap<Arc<str>, T>,
+    new: &BTreeMap<Arc<str>, T>,
+    same: impl Fn(&T, &T) -> bool,
+) -> Updates<T> {
+    let (mut old, mut updates) = (old.iter().peekable(), Vec::new());
+    let order = |a: &Arc<str>, b: &Arc<str>| if Arc::ptr_eq(a, b) { Ordering::Equal } else { a.cmp(b) };
+    for (name, value) in new {
+        while let Some((gone, _)) = old.next_if(|(other, _)| order(other, name).is_lt()) {
+            updates.push((gone.clone(), None));
+        }
+        if !old
+            .next_if(|(other, _)| order(other, name).is_eq())
+            .is_some_and(|(_, before)| same(before, value))
+        {
+            updates.push((name.clone(), Some(value.clone())));
+        }
+    }
+    updates.extend(old.map(|(gone, _)| (gone.clone(), None)));
+    updates
+}
+
+fn update<T>(map: &mut BTreeMap<Arc<str>, T>, updates: Updates<T>) {
+    for (name, value) in updates {
+        match value {
+            Some(value) => map.insert(name, value),
+            None => map.remove(&name),
+        };
+    }
+}

@@ -1,0 +1,6 @@
+//! The store against a model, in a history of random commits that any process can repeat from its seed.
+
+mod crashes;
+mod damage;
+mod model;
+mod usage;

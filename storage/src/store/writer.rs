@@ -1,0 +1,294 @@
+//! The one writer of an open database.
+//!
+//! A commit writes its chunks, then its record, then syncs once, then updates the head. Sled recovers a
+//! prefix of what it was given, so a record that is found has all its chunks.
+//!
+//! Invariant: `manifest` and `state` are those of the last commit that succeeded. One that failed may still
+//! have reached the disk, so nothing is freed or committed until a new root has overruled it.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::chain::Chain;
+use super::load::Loader;
+use super::record::{Manifest, Record, RelationChange, StoredRun};
+use super::save::Saver;
+use super::space::Space;
+use super::state::{Difference, State};
+use crate::dictionary::Dictionary;
+use crate::disk::Disk;
+use crate::error::{Error, Result};
+use crate::extent::{Source, Span};
+use crate::folder::{self, Folder, Head};
+
+/// The longest blob that is kept in the record.
+const INLINE_BLOB: usize = 512;
+
+pub(super) struct Writer {
+    pub source: Arc<Source>,
+    pub strings: Arc<Dictionary>,
+    pub state: State,
+    pub manifest: Manifest,
+    /// What is known to be durable.
+    pub head: Head,
+    chain: Chain,
+    space: Space,
+    /// Whether a failure has left the disk in doubt.
+    in_doubt: bool,
+    head_is_synced: bool,
+    /// The segment of the log in which the last commit ended, and how many have ended there.
+    segment: u64,
+    commits_in_segment: u32,
+    /// The size up to which the file is not compacted, after an attempt has failed.
+    tolerated: u64,
+}
+
+impl Writer {
+    pub fn open(folder: Folder) -> Result<Writer> {
+        let mut head = folder.read_head()?;
+        let disk = match head.generation {
+            0 => create(&folder, &mut head)?,
+            generation => Disk::open(&folder::generation_path(folder.path(), generation))?,
+        };
+        let (source, mut space) = (Source::new(folder, disk), Space::default());
+        let mut loader = Loader::new(&source, &mut space);
+        let (chain, manifest) = Chain::read(&source, &mut loader)?;
+        if chain.commit < head.commit {
+            return Err(Error::corrupt(format_args!(
+                "it had {} commits, and {} are left",
+                head.commit, chain.commit
+            )));
+        }
+        let (state, strings) = (loader.state(&manifest)?, Arc::new(loader.dictionary(&manifest)?));
+        source.folder.keep_only(head.generation)?;
+        let mut writer = Writer {
+            source,
+            strings,
+            state,
+            manifest,
+            head,
+            chain,
+            space,
+            in_doubt: false,
+            head_is_synced: true,
+            segment: u64::MAX,
+            commits_in_segment: 0,
+            tolerated: 0,
+        };
+        if writer.chain.commit != head.commit {
+            writer.write_head()?;
+        }
+        Ok(writer)
+    }
+
+    pub fn commit(&mut self, state: &State, threads: usize) -> Result<()> {
+        let difference = Difference::between(&self.state, state);
+        if difference.is_empty() {
+            return Ok(());
+        }
+        self.settle()?;
+        let outcome = self.guarded(|writer| writer.write(difference, threads));
+        if outcome.is_ok() {
+            self.tidy();
+            return outcome;
+        }
+        self.retire_unused();
+        // After a failed sync the system may show bytes that it never stored, so new files are the safest cure.
+        // They also give back the space that the commit took.
+        let is_suspect = self.source.disk().has_failed();
+        self.compact_if_over(if is_suspect { 0 } else { self.space.bytes() * 5 / 4 + (1 << 20) });
+        outcome
+    }
+
+    /// Housekeeping after a commit. Nothing depends on its success.
+    fn tidy(&mut self) {
+        // Asking for the file's size costs a system call, and makes the next write update the file's time.
+        let segment = self.source.disk().segment();
+        if segment != self.segment {
+            (self.segment, self.commits_in_segment) = (segment, 0);
+            self.compact_if_over(self.space.bytes() * 5 / 2 + (6 << 20));
+        }
+        self.commits_in_segment += 1;
+        if self.commits_in_segment == 8 {
+            let _ = self.source.disk_mut().fill_last_segment();
+        }
+    }
+
+    fn write(&mut self, difference: Difference, threads: usize) -> Result<()> {
+        let source = self.source.clone();
+        let disk = source.disk();
+        self.space.sweep(&disk)?;
+        let record = self.save(&disk, &difference, threads)?;
+        let saver = &mut Saver { disk: &disk, space: &mut self.space, threads };
+        let is_root = self.chain.extend(saver, &self.manifest, &record)?;
+        disk.sync()?;
+        self.write_head()?;
+        difference.apply_to(&mut self.state);
+        if self.manifest.apply(record) || is_root {
+            self.retire_unused();
+        }
+        Ok(())
+    }
+
+    /// Sled reuses only segments that are half empty, and seldom shrinks its file.
+    fn compact_if_over(&mut self, bytes: u64) {
+        let Ok(size) = self.source.disk().size() else { return };
+        if size > bytes.max(self.tolerated) {
+            // No commit depends on it. If it fails, it is tried again once the file has grown.
+            self.tolerated = if self.compact().is_ok() { 0 } else { size + size / 4 };
+        }
+    }
+
+    /// Copies what is needed to a new generation, and turns the head to it. That also clears any doubt.
+    pub fn compact(&mut self) -> Result<()> {
+        let source = self.source.clone();
+        source.disk().check_room(self.space.bytes() * 5 / 4)?;
+        self.guarded(|writer| {
+            // After a failed attempt the head may name what is about to be removed.
+            source.folder.write_head(writer.head)?;
+            source.folder.sync_head()?;
+            source.folder.keep_only(writer.head.generation)?;
+            let next = Head { generation: writer.head.generation + 1, ..writer.head };
+            let spans = writer.manifest.spans().chain(writer.space.held_by_readers()).collect();
+            let disk = writer.copy(&folder::generation_path(source.folder.path(), next.generation), spans)?;
+            writer.space.next_id(&source.disk())?;
+            let saver = &mut Saver { disk: &disk, space: &mut writer.space, threads: 1 };
+            let chain = Chain::start(saver, writer.manifest.clone(), next.commit)?;
+            disk.sync()?;
+            source.folder.write_head(next)?;
+            source.folder.sync_head()?;
+            let old = std::mem::replace(&mut *source.disk_mut(), disk);
+            drop(old);
+            (writer.head, writer.chain) = (next, chain);
+            writer.retire_unused();
+            source.folder.keep_only(next.generation)
+        })
+    }
+
+    /// Fills an empty folder with the last commit. It gets its head last, so a part is never taken for a whole.
+    pub fn backup(&self, to: &Path) -> Result<()> {
+        let head = Head { generation: 1, ..self.head };
+        let disk =
+            self.copy(&folder::generation_path(to, head.generation), self.manifest.spans().collect())?;
+        Chain::start(
+            &mut Saver { disk: &disk, space: &mut Space::default(), threads: 1 },
+            self.manifest.clone(),
+            head.commit,
+        )?;
+        disk.sync()?;
+        drop(disk);
+        folder::finish(to, head)
+    }
+
+    /// Clears the doubt that a failure left.
+    pub fn settle(&mut self) -> Result<()> {
+        if self.in_doubt {
+            self.source.disk_mut().reopen()?;
+            self.overrule()?;
+        }
+        Ok(())
+    }
+
+    /// Runs work that writes. If it fails or panics, the last commit stays the last.
+    fn guarded(&mut self, work: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
+        self.in_doubt = true;
+        let outcome = work(self);
+        match outcome {
+            Ok(()) => self.in_doubt = false,
+            // This works unless sled itself failed to write, and then the record cannot be on the disk either.
+            Err(_) => drop(self.overrule()),
+        }
+        outcome
+    }
+
+    /// Writes the last commit again, under a number above any that a failed one may have used.
+    fn overrule(&mut self) -> Result<()> {
+        let source = self.source.clone();
+        let disk = source.disk();
+        self.chain.commit += 1;
+        let saver = &mut Saver { disk: &disk, space: &mut self.space, threads: 1 };
+        self.chain = Chain::start(saver, self.manifest.clone(), self.chain.commit + 1)?;
+        disk.sync()?;
+        self.write_head()?;
+        source.folder.sync_head()?;
+        source.folder.keep_only(self.head.generation)?;
+        self.retire_unused();
+        self.in_doubt = false;
+        Ok(())
+    }
+
+    fn save(&mut self, disk: &Disk, difference: &Difference, threads: usize) -> Result<Record> {
+        let mut saver = Saver { disk, space: &mut self.space, threads };
+        let mut record =
+            Record { strings: saver.strings(&self.strings, &self.manifest)?, ..Record::default() };
+        for (name, relation) in &difference.relations {
+            let [old, new] = [self.state.relations.get(name), relation.as_ref()]
+                .map(|known| known.map_or(&[][..], |known| known.runs()));
+            let kept = old.iter().zip(new).take_while(|(old, new)| old.same(new)).count();
+            let mut change = RelationChange { name: name.to_string(), kept: kept as u32, runs: Vec::new() };
+            for run in &new[kept..] {
+                change
+                    .runs
+                    .push(StoredRun { added: saver.trie(&run.added)?, removed: saver.trie(&run.removed)? });
+            }
+            record.relations.push(change);
+        }
+        for (name, blob) in &difference.blobs {
+            record.blobs.push((
+                name.to_string(),
+                blob.as_ref().map(|blob| saver.bytes(blob, INLINE_BLOB)).transpose()?,
+            ));
+        }
+        Ok(record)
+    }
+
+    /// A new disk with the chunks of some spans, each checked on the way.
+    fn copy(&self, to: &Path, mut spans: Vec<Span>) -> Result<Disk> {
+        let (from, disk) = (self.source.disk(), Disk::create(to)?);
+        spans.sort_by_key(|span| span.first);
+        spans.dedup();
+        for span in spans {
+            disk.put_chunks(span.ids(), span.ids().map(|id| Ok(from.chunk(id)?.as_ref().to_vec())))?;
+        }
+        Ok(disk)
+    }
+
+    fn retire_unused(&mut self) {
+        self.space.keep(self.manifest.spans().chain(self.chain.spans.iter().copied()));
+    }
+
+    /// Notes that the chain is durable. The head may lag after a power cut, which only lets damage to the newest commits go unnoticed.
+    fn write_head(&mut self) -> Result<()> {
+        self.head_is_synced = false;
+        self.head.commit = self.chain.commit;
+        self.source.folder.write_head(self.head)
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // Nobody is left to tell of a failure, and every commit is durable without these.
+        let _ = self.settle();
+        if !self.head_is_synced {
+            let _ = self.source.folder.sync_head();
+        }
+    }
+}
+
+/// Makes the first generation. Until the head names it, an interrupted attempt is simply made again.
+fn create(folder: &Folder, head: &mut Head) -> Result<Disk> {
+    folder.write_head(*head)?;
+    folder.sync_head()?;
+    folder.keep_only(0)?;
+    let disk = Disk::create(&folder::generation_path(folder.path(), 1))?;
+    Chain::start(
+        &mut Saver { disk: &disk, space: &mut Space::default(), threads: 1 },
+        Manifest::default(),
+        0,
+    )?;
+    disk.sync()?;
+    head.generation = 1;
+    folder.write_head(*head)?;
+    folder.sync_head()?;
+    Ok(disk)
+}
