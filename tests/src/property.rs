@@ -51,7 +51,7 @@ pub fn check(count: u64, trial: impl Fn(u64) -> Trial) {
             Verdict::Differs { symptom: other, details } if other == symptom => Some(details),
             _ => None,
         };
-        let tries = if symptom.contains("timeout") || symptom == INVALID { 0 } else { 1000 };
+        let tries = if symptom.contains("timeout") || symptom == INVALID { 0 } else { setting("JUGGLE_TRIES", 1000) as usize };
         let small = shrink(&script, tries, |script| details_if_same(script).is_some());
         let details = details_if_same(&small).unwrap_or_else(|| "it does not fail every time".into());
         let test = std::thread::current().name().unwrap_or_default().to_string();
@@ -111,8 +111,14 @@ fn difference(expected: &Outcome, reply: &Reply, mode: Mode) -> Option<(String, 
         (Err(_), Err(kind)) if ["overflow", "key-conflict", "constraint"].contains(&kind.as_str()) => None,
         (Err(Failure::Avoidable(_)), Ok(_)) => None,
         (Err(failure), Ok(_)) => Some(("a missed error".into(), format!("wanted {failure:?}"))),
-        (_, Err(kind)) => Some((format!("error[{kind}]"), reply.messages.clone())),
+        (_, Err(kind)) => Some((format!("{kind} ({})", gist(&reply.messages)), reply.messages.clone())),
     }
+}
+
+/// The first words of a message, less the names and numbers that shrinking changes.
+fn gist(message: &str) -> String {
+    let words = message.split_whitespace().filter(|word| word.chars().all(char::is_alphabetic));
+    words.take(4).collect::<Vec<_>>().join(" ")
 }
 
 /// Both answers if they are short, and otherwise the first rows that only one of them has.
