@@ -191,6 +191,8 @@ impl Generator {
             (6..9, _) if self.is_number(sort) => {
                 let sorts = if self.domains.has_huge { [sort; 2] } else { [Int, Float] };
                 let other = self.pick(&sorts);
+                // `f[k] = v` is an atom, in which `v` does not widen.
+                let op = if op == "=" && other != sort { "<=" } else { op };
                 format!("{} {op} {}", self.operand(body, sort, 1), self.operand(body, other, 2))
             }
             _ => format!("{var} {op} {}", self.value(sort)),
