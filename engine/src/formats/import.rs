@@ -66,6 +66,9 @@ pub(super) fn import_from(
         Ok((load(input, reader, &shape, options, schema, cx)?, shape.notices))
     })?;
     let Loaded { levels, rows, skipped, .. } = loaded;
+    if format.expects_header() && ends_with_total(&levels, schema, cx)? {
+        notices.push("the last row looks like a total, and is imported with the others".to_owned());
+    }
     let trie = trie_of(levels, rows, cx)?;
     if skipped > 0 {
         notices.push(format!("skipped {} with a missing value", counted(skipped, "row")));
@@ -144,6 +147,16 @@ fn load(
             return Ok(loaded);
         }
     }
+}
+
+/// Whether the last of several rows starts as a spreadsheet's line of sums does.
+fn ends_with_total(levels: &[Column], schema: &Schema, cx: Context) -> Result<bool> {
+    let (Some(Type::String), Some(labels)) = (schema.types.first(), levels.first()) else { return Ok(false) };
+    if labels.len() < 3 || levels.len() < 2 {
+        return Ok(false);
+    }
+    let label = cx.strings.get(labels.get(labels.len() - 1))?.trim_end_matches(':');
+    Ok(["Total", "Totals", "TOTAL", "Grand Total", "Grand total", "Sum"].contains(&label))
 }
 
 fn trie_of(levels: Vec<Column>, rows: usize, cx: Context) -> Result<Trie> {

@@ -79,13 +79,19 @@ pub(super) fn is_whole(text: &str) -> bool {
     !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// Thousands may be grouped only where the mark is known: `1,234` is otherwise no int.
+/// Points and commas may group thousands only where the mark is known: `1,234` is otherwise no int.
 pub(super) fn int(text: &str, mark: Option<Mark>) -> Option<i64> {
-    text.parse().ok().or_else(|| ungrouped(text, mark?)?.parse().ok())
+    if !text.is_ascii() {
+        return unspaced(text)?.parse().ok();
+    }
+    text.parse().ok().or_else(|| ungrouped(text, thousands(mark?))?.parse().ok())
 }
 
 /// Never NaN, and infinite only if spelled so.
 pub(super) fn float(text: &str, mark: Mark) -> Option<f64> {
+    if !text.is_ascii() {
+        return float(&unspaced(text)?, mark);
+    }
     let plain = |text: &str| {
         let float: f64 = fast_float2::parse(text).ok()?;
         (float.is_finite() || float.is_infinite() && !text.contains(|c: char| c.is_ascii_digit()))
@@ -94,7 +100,7 @@ pub(super) fn float(text: &str, mark: Mark) -> Option<f64> {
     match mark {
         Mark::Point if !text.contains(',') => plain(text),
         Mark::Comma if !text.contains('.') => plain(&text.replace(',', ".")),
-        _ => plain(&ungrouped(text, mark)?.replace(',', ".")),
+        _ => plain(&ungrouped(text, thousands(mark))?.replace(',', ".")),
     }
 }
 
@@ -154,10 +160,15 @@ fn thousands(mark: Mark) -> char {
     if mark == Mark::Point { ',' } else { '.' }
 }
 
+/// Spreadsheets in France and elsewhere group thousands by no-break spaces. The result is ASCII.
+fn unspaced(text: &str) -> Option<String> {
+    ['\u{a0}', '\u{202f}'].into_iter().find_map(|space| ungrouped(text, space))
+}
+
 /// The text without its thousands separators, if they all stand where they should.
-fn ungrouped(text: &str, mark: Mark) -> Option<String> {
-    let (separator, point) = if mark == Mark::Point { (',', '.') } else { ('.', ',') };
-    let (whole, fraction) = unsigned(text).split_once(point).unwrap_or((unsigned(text), ""));
+fn ungrouped(text: &str, separator: char) -> Option<String> {
+    let is_mark = |c: char| matches!(c, '.' | ',') && c != separator;
+    let (whole, fraction) = unsigned(text).split_once(is_mark).unwrap_or((unsigned(text), ""));
     let (first, groups) = whole.split_once(separator)?;
     let digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     let leads = (1..=3).contains(&first.len()) && digits(first) && !first.starts_with('0');

@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use juggledb_lang::ir::Type;
+use parquet::basic::Compression;
 use parquet::column::reader::get_column_reader;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
@@ -123,6 +124,10 @@ impl Parquet {
         field: &Field,
     ) -> Result<Decoder, ParquetError> {
         let chunk = self.metadata.row_group(group).column(field.leaf);
+        if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
+            let why = "it is compressed with Brotli or LZO; write it with Snappy, gzip, LZ4 or zstd";
+            return Err(ParquetError::General(why.to_owned()));
+        }
         let pages = SerializedPageReader::new(Arc::clone(file), chunk, rows, None)?;
         let reader = get_column_reader(chunk.column_descr_ptr(), Box::new(pages));
         Ok(Decoder::new(reader, chunk.column_descr().max_def_level(), field.meaning, field.wants_text))

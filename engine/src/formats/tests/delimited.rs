@@ -115,6 +115,7 @@ fn no_row_vanishes_in_silence() {
         read("t.csv", text, "a:s n:i", ""),
         &["t.csv:5", "column 2 (\"n\")", "\"NULL\"", "missing = \"skip\""],
     );
+    gives(read("t.csv", "a,1\nb,2\nTotal,3\n", "?", ""), r#""Total" 3; "a" 1; "b" 2"#, &["like a total"]);
     fails(read("t.csv", "1,2\nNA,x\n", ":i :i", "missing=skip"), &["t.csv:2", "\"x\""]);
     fails(read("t.csv", "n\n1\n\"\"\n", ":i", ""), &["t.csv:3", "missing"]);
 }

@@ -84,6 +84,7 @@ fn decimal_commas_and_thousands() {
     same("t.csv", european.split_once('\n').unwrap().1, &[]);
     same("t.csv", european.replace("1234,75", "1.234,75"), &[]);
     same("t.csv", CLEAN.replace("1234.75", "\"1,234.75\""), &[]);
+    same("t.csv", european.replace("12", "1\u{a0}2"), &[]);
     same("t.csv", CLEAN.replace("2.5", "25E-1"), &[]);
 }
 
