@@ -1,32 +1,95 @@
-//! Evaluation of rules and strata.
+//! Evaluates rules and strata: `plan` rewrites them into steps, and `join` runs those.
+//!
+//! Recursion is one more rewriting, into delta rules, on the same two.
 
-use juggledb_lang::ir::{Name, Rule, Schema, Stratum};
+mod by_steps;
+mod combine;
+mod execute;
+mod fixpoint;
+mod prepared;
+
+use juggledb_lang::ir::{Name, Recursion, Rule, Schema, Stratum};
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::combine::check_keys;
+use self::combine::{Contribution, combine};
+pub(crate) use self::execute::run_step;
+pub(crate) use self::prepared::Prepared;
 use crate::error::{Error, ErrorKind, Result};
+use crate::join::Ints;
+use crate::plan;
 use crate::table::{Context, Table, Tables};
 
-pub(crate) fn answer(rules: &[&Rule], _: &Tables, _: Context) -> Result<Vec<Table>> {
-    let missing = || Error::new(ErrorKind::Unsupported, "rules cannot be evaluated yet");
-    rules.iter().map(|_| Err(missing())).collect()
+pub(crate) type Schemas = FxHashMap<Name, Schema>;
+
+/// Each rule's head tuples. The rules are planned together, and read only what is in `tables`.
+pub(crate) fn answer(rules: &[&Rule], tables: &Tables, cx: Context) -> Result<Vec<Table>> {
+    execute::run_plan(&plan::plan(rules, tables, cx)?, &vec![Ints::Checked; rules.len()], tables, cx)
 }
 
-pub(crate) struct Prepared(Vec<Rule>);
-
-impl Prepared {
-    pub fn new(rules: Vec<Rule>) -> Prepared {
-        Prepared(rules)
+/// Derives the strata's predicates. Each one's table holds its stored facts before, and all its rows after.
+pub(crate) fn evaluate(
+    strata: &[Stratum],
+    schemas: &Schemas,
+    tables: &mut Tables,
+    cx: Context,
+) -> Result<()> {
+    for pred in strata.iter().flat_map(|stratum| &stratum.preds) {
+        let empty = Table::empty(&schema(schemas, pred)?.types);
+        tables.entry(pred.clone()).or_insert(empty);
     }
-
-    pub fn run(&mut self, tables: &Tables, cx: Context) -> Result<Vec<Table>> {
-        answer(&self.0.iter().collect::<Vec<_>>(), tables, cx)
+    for tier in tiers(strata) {
+        let (plain, cycles): (Vec<_>, Vec<_>) =
+            tier.into_iter().partition(|stratum| stratum.recursion == Recursion::None);
+        derive(&plain, schemas, tables, cx)?;
+        for stratum in cycles {
+            match &stratum.recursion {
+                Recursion::Steps { start, same, next } => {
+                    by_steps::evaluate(stratum, [start, same, next], schemas, tables, cx)?
+                }
+                _ => fixpoint::evaluate(stratum, schemas, tables, cx)?,
+            }
+        }
     }
+    Ok(())
 }
 
-pub(crate) fn evaluate(strata: &[Stratum], _: &FxHashMap<Name, Schema>, tables: &mut Tables, cx: Context) -> Result<()> {
-    answer(&strata.iter().flat_map(|stratum| &stratum.rules).collect::<Vec<_>>(), tables, cx).map(drop)
+fn schema<'a>(schemas: &'a Schemas, pred: &str) -> Result<&'a Schema> {
+    schemas
+        .get(pred)
+        .ok_or_else(|| Error::new(ErrorKind::UnknownPredicate, format!("`{pred}` is not defined")))
 }
 
-pub(crate) fn check_keys(_: &str, _: &Table, _: Context) -> Result<()> {
+/// The strata in groups, each of which reads only earlier groups.
+fn tiers(strata: &[Stratum]) -> Vec<Vec<&Stratum>> {
+    let (mut tiers, mut tier_of) = (Vec::<Vec<&Stratum>>::new(), FxHashMap::<&Name, usize>::default());
+    for stratum in strata {
+        let after = stratum
+            .rules
+            .iter()
+            .flat_map(Rule::reads)
+            .filter_map(|pred| tier_of.get(&pred).map(|tier| tier + 1));
+        let tier = after.max().unwrap_or(0);
+        tiers.resize_with(tiers.len().max(tier + 1), Vec::new);
+        tiers[tier].push(stratum);
+        tier_of.extend(stratum.preds.iter().map(|pred| (pred, tier)));
+    }
+    tiers
+}
+
+/// Derives predicates that read none of one another, so that their rules can share steps.
+fn derive(strata: &[&Stratum], schemas: &Schemas, tables: &mut Tables, cx: Context) -> Result<()> {
+    let rules: Vec<&Rule> = strata.iter().flat_map(|stratum| &stratum.rules).collect();
+    if rules.is_empty() {
+        return Ok(());
+    }
+    let ints: Vec<Ints> = rules.iter().map(|rule| Contribution::ints(rule)).collect();
+    let mut results = execute::run_plan(&plan::plan(&rules, tables, cx)?, &ints, tables, cx)?.into_iter();
+    for stratum in strata {
+        let pred = &stratum.preds[0];
+        let mut all = vec![Contribution::facts(tables[pred].clone())];
+        all.extend(stratum.rules.iter().zip(&mut results).map(|(rule, table)| Contribution::of(rule, table)));
+        tables.insert(pred.clone(), combine(schema(schemas, pred)?, all, cx)?);
+    }
     Ok(())
 }

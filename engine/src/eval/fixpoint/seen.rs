@@ -1,0 +1,114 @@
+//! The rows that a fixpoint has derived, for telling which of a round's rows are new.
+//!
+//! Last columns are held as bitmaps, 64 keys to a word, with only the words that have a bit. So a dense set
+//! takes a bit a row, and a round costs what it offers, whatever is already there.
+
+use juggledb_storage::{Keys, Trie, Word};
+use rustc_hash::FxHashMap;
+
+use crate::error::Result;
+use crate::join::Builder;
+
+/// Numbers the prefixes of rows.
+#[derive(Default)]
+pub(super) struct Prefixes {
+    /// For each level: from a prefix's number and the next key, to the longer prefix's number.
+    levels: Vec<FxHashMap<(u32, Word), u32>>,
+}
+
+impl Prefixes {
+    /// The number of each prefix of `depth` keys in a trie. New ones are numbered on from the last.
+    pub fn number(&mut self, trie: &Trie, depth: usize) -> Result<Vec<u32>> {
+        self.levels.resize_with(depth, FxHashMap::default);
+        let mut numbers = vec![0];
+        for (known, level) in self.levels.iter_mut().zip(trie.levels()) {
+            let (keys, mut longer) = (level.keys()?, Vec::with_capacity(level.len()));
+            for (parent, &number) in numbers.iter().enumerate() {
+                for at in level.children(parent as u32)? {
+                    let next = known.len() as u32;
+                    longer.push(*known.entry((number, keys.get(at as usize))).or_insert(next));
+                }
+            }
+            numbers = longer;
+        }
+        Ok(numbers)
+    }
+
+    pub fn len(&self) -> usize {
+        self.levels.last().map_or(1, FxHashMap::len)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Seen {
+    prefixes: Prefixes,
+    /// From a prefix's number and a last key divided by 64.
+    words: FxHashMap<(u32, Word), u64>,
+    len: usize,
+}
+
+impl Seen {
+    /// Adds some rows, and gives those that were new.
+    pub fn add(&mut self, rows: &Trie) -> Result<Trie> {
+        let Some(last) = rows.arity().checked_sub(1).filter(|_| !rows.is_empty()) else {
+            let is_new = self.len == 0 && !rows.is_empty();
+            self.len += usize::from(is_new);
+            return Ok(if is_new { rows.clone() } else { Trie::empty(rows.arity()) });
+        };
+        let (numbers, keys) = (self.prefixes.number(rows, last)?, rows.level(last).keys()?);
+        let (mut out, mut fresh) = (Builder::new(rows.arity()), Vec::new());
+        // The position of the present list's prefix in each level.
+        let mut path = vec![0; last];
+        for (parent, &number) in numbers.iter().enumerate() {
+            let list = rows.level(last).children(parent as u32)?;
+            match keys.slice(list.start as usize..list.end as usize) {
+                Keys::Narrow(keys) => self.add_list(number, keys, &mut fresh),
+                Keys::Wide(keys) => self.add_list(number, keys, &mut fresh),
+            }
+            if fresh.is_empty() {
+                continue;
+            }
+            let mut below = parent as u32;
+            let mut prefix = smallvec::SmallVec::<[Word; 8]>::from_elem(0, last);
+            for level in (0..last).rev() {
+                path[level] =
+                    if level + 1 == last { below } else { parent_of(rows, level + 1, below, path[level])? };
+                below = path[level];
+                prefix[level] = rows.level(level).key(below)?;
+            }
+            out.list(|level| prefix[level]).extend_from_words(&fresh);
+        }
+        self.len += out.len();
+        if out.len() == rows.len() { Ok(rows.clone()) } else { out.finish(Vec::new()) }
+    }
+
+    /// Whether two rows differ in their last key alone.
+    pub fn has_two_values(&self) -> bool {
+        self.len > self.prefixes.len()
+    }
+
+    fn add_list<K: Copy + Into<Word>>(&mut self, number: u32, keys: &[K], fresh: &mut Vec<Word>) {
+        fresh.clear();
+        for block in keys.chunk_by(|&a, &b| a.into() >> 6 == b.into() >> 6) {
+            let (index, offered) =
+                (block[0].into() >> 6, block.iter().fold(0, |word, &key| word | 1 << (key.into() & 63)));
+            let word = self.words.entry((number, index)).or_default();
+            let mut new = offered & !*word;
+            *word |= offered;
+            while new != 0 {
+                fresh.push(index << 6 | Word::from(new.trailing_zeros()));
+                new &= new - 1;
+            }
+        }
+    }
+}
+
+/// The parent of a position, searched from an earlier one's.
+fn parent_of(trie: &Trie, level: usize, position: u32, from: u32) -> Result<u32> {
+    Ok(match trie.level(level).starts()? {
+        Some(starts) => {
+            from + starts[from as usize + 1..].iter().take_while(|&&start| start <= position).count() as u32
+        }
+        None => position,
+    })
+}

@@ -1,0 +1,139 @@
+//! Semi-naive evaluation as a rewriting: a recursive rule becomes one delta rule for each atom of the cycle.
+
+use juggledb_lang::ir::{Aggregator, Atom, Cmp, Const, Expr, Fold, Literal, Name, Op, Rule, Sign, Type, Var};
+
+/// The name under which a predicate's newest rows are read.
+pub(super) fn delta(pred: &str) -> Name {
+    format!("{pred}:new").into()
+}
+
+/// A rule with one atom of the cycle reading only the newest rows.
+pub(super) struct Variant {
+    pub rule: Rule,
+    /// That atom, under its predicate's own name.
+    pub atom: Atom,
+}
+
+/// A `;` around that atom gives way to the atom's own branch. The others stay, so nothing is multiplied out.
+pub(super) fn variants(rule: &Rule, cycle: &[Name]) -> Vec<Variant> {
+    let bodies = with_delta(&rule.body, cycle).into_iter();
+    bodies.map(|(body, atom)| Variant { rule: Rule { body, ..rule.clone() }, atom }).collect()
+}
+
+fn with_delta(body: &[Literal], cycle: &[Name]) -> Vec<(Vec<Literal>, Atom)> {
+    let mut found = Vec::new();
+    for (index, literal) in body.iter().enumerate() {
+        let replacements = match literal {
+            Literal::Atom(atom) if cycle.contains(&atom.pred) => {
+                vec![(
+                    vec![Literal::Atom(Atom { pred: delta(&atom.pred), args: atom.args.clone() })],
+                    atom.clone(),
+                )]
+            }
+            Literal::Or(branches) => branches.iter().flat_map(|branch| with_delta(branch, cycle)).collect(),
+            _ => Vec::new(),
+        };
+        found.extend(
+            replacements
+                .into_iter()
+                .map(|(own, atom)| ([&body[..index], &own, &body[index + 1..]].concat(), atom)),
+        );
+    }
+    found
+}
+
+/// The rule as it fires while the cycle is empty, if it can.
+pub(super) fn seed(rule: &Rule, cycle: &[Name]) -> Option<Rule> {
+    without_cycle(&rule.body, cycle).map(|body| Rule { body, ..rule.clone() })
+}
+
+fn without_cycle(body: &[Literal], cycle: &[Name]) -> Option<Vec<Literal>> {
+    let mut kept = Vec::new();
+    for literal in body {
+        match literal {
+            Literal::Atom(atom) if cycle.contains(&atom.pred) => return None,
+            Literal::Or(branches) => {
+                let mut left: Vec<_> =
+                    branches.iter().filter_map(|branch| without_cycle(branch, cycle)).collect();
+                if left.len() > 1 {
+                    kept.push(Literal::Or(left));
+                } else {
+                    kept.extend(left.pop()?);
+                }
+            }
+            other => kept.push(other.clone()),
+        }
+    }
+    Some(kept)
+}
+
+/// The expressions that a rule aggregates.
+pub(in crate::eval) fn folded_exprs(rule: &Rule) -> Vec<&Expr> {
+    let Fold::Groups { aggregates, .. } = &rule.fold else { return Vec::new() };
+    let exprs = aggregates.iter().filter_map(|aggregate| match &aggregate.aggregator {
+        Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),
+        Aggregator::CountDistinct(_) => None,
+    });
+    exprs.collect()
+}
+
+impl Variant {
+    /// The variables that the delta atom's value flows into, itself included, by expressions that pass `carries`.
+    fn reached(&self, carries: impl Fn(&Expr, &[Var]) -> bool) -> Vec<Var> {
+        let mut reached = Vec::from_iter(self.atom.args.last().and_then(|value| value.var()));
+        let sides = self.rule.body.iter().filter_map(|literal| match literal {
+            Literal::Compare(Cmp::Eq, left, right) => Some([(left, right), (right, left)]),
+            _ => None,
+        });
+        let definitions: Vec<(Var, &Expr)> =
+            sides.flatten().filter_map(|(var, expr)| Some((var.var()?, expr))).collect();
+        while let Some((var, _)) =
+            definitions.iter().find(|(var, expr)| !reached.contains(var) && carries(expr, &reached))
+        {
+            reached.push(*var);
+        }
+        reached
+    }
+
+    /// Whether the head's value is the delta atom's plus something, so that it improves by as much as that does.
+    pub fn is_additive(&self) -> bool {
+        fn adds(expr: &Expr, vars: &[Var]) -> bool {
+            match expr {
+                Expr::Var(var) => vars.contains(var),
+                Expr::Sum(terms) => terms.iter().any(|(sign, term)| *sign == Sign::Plus && adds(term, vars)),
+                Expr::Call(Op::ToFloat, args) => adds(&args[0], vars),
+                _ => false,
+            }
+        }
+        folded_exprs(&self.rule).first().is_some_and(|value| adds(value, &self.reached(adds)))
+    }
+
+    /// A rule that has a row if the delta atom's value is multiplied by something negative.
+    pub fn negative_multipliers(&self) -> Option<Rule> {
+        let mentions = |expr: &Expr, vars: &[Var]| expr.vars().iter().any(|var| vars.contains(var));
+        let (reached, mut multipliers) = (self.reached(mentions), Vec::new());
+        for expr in self.rule.body.iter().flat_map(Literal::exprs).chain(folded_exprs(&self.rule)) {
+            expr.walk(&mut |expr| match expr {
+                Expr::Product(factors) if factors.len() > 1 => {
+                    for index in (0..factors.len()).filter(|&index| mentions(&factors[index], &reached)) {
+                        multipliers.push(Expr::Product([&factors[..index], &factors[index + 1..]].concat()));
+                    }
+                }
+                Expr::Call(Op::Div, args) if mentions(&args[0], &reached) => {
+                    multipliers.push(args[1].clone())
+                }
+                _ => {}
+            });
+        }
+        let is_negative = |multiplier: Expr| {
+            let zero =
+                if multiplier.ty(&self.rule.vars) == Type::Int { Const::Int(0) } else { Const::Float(0.0) };
+            vec![Literal::Compare(Cmp::Lt, multiplier, Expr::Const(zero))]
+        };
+        let mut tests: Vec<_> = multipliers.into_iter().map(is_negative).collect();
+        let mut rule = Rule { fold: Fold::Each, ..self.rule.clone() };
+        (rule.head.args, rule.head.is_function, rule.head.combine) = (Vec::new(), false, None);
+        rule.body.extend(if tests.len() > 1 { vec![Literal::Or(tests)] } else { tests.pop()? });
+        Some(rule)
+    }
+}

@@ -1,0 +1,231 @@
+//! Moves a batch of positions through a trie: to their children, to a key, or to their values.
+//!
+//! A stored level is read where it lies, packed, until that has cost as much as unpacking it would.
+//! The first level gets an index by the same rule. So a point query touches a few chunks, and a large
+//! join runs on plain arrays. The accounts live with the trie, so repeated small queries count too.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use juggledb_storage::{Keys, Trie, Word};
+
+use super::lists::{Key, gallop};
+use crate::error::Result;
+
+/// The position of a key that is not there.
+pub(super) const ABSENT: u32 = u32::MAX;
+
+/// One access to a packed level costs about as much as unpacking this many keys.
+const KEYS_PER_ACCESS: usize = 128;
+
+/// Runs the same code on a level's keys, whatever their width.
+macro_rules! with_keys {
+    ($keys:expr, $slice:ident => $code:expr) => {
+        match $keys {
+            Keys::Narrow($slice) => $code,
+            Keys::Wide($slice) => $code,
+        }
+    };
+}
+
+/// What doing without something has cost a level so far.
+#[derive(Default)]
+struct Account(AtomicUsize);
+
+#[derive(Clone, Copy)]
+pub(super) enum Purchase {
+    Keys,
+    Starts,
+    Index,
+    Bitmaps,
+}
+
+/// Books a cost, in keys, and says whether the level has now paid for the purchase.
+pub(super) fn has_paid(trie: &Trie, level: usize, purchase: Purchase, cost: usize) -> bool {
+    let price = trie.level(level).len();
+    let account = || trie.attachment(level as u64 * 4 + purchase as u64, Account::default);
+    cost >= price || account().0.fetch_add(cost, Relaxed) + cost >= price
+}
+
+fn unpacked(trie: &Trie, level: usize, cost: usize) -> Result<Option<Keys<'_>>> {
+    let at = trie.level(level);
+    Ok(if at.is_unpacked() || has_paid(trie, level, Purchase::Keys, cost) { Some(at.keys()?) } else { None })
+}
+
+/// The starts and the ends of the lists under `len` parents. The first level has no parents.
+pub(super) fn open(trie: &Trie, level: usize, parents: &[u32], len: usize) -> Result<(Vec<u32>, Vec<u32>)> {
+    let at = trie.level(level);
+    if level == 0 {
+        return Ok((vec![0; len], vec![at.len() as u32; len]));
+    }
+    if at.is_single() {
+        return Ok((parents.to_vec(), parents.iter().map(|parent| parent + 1).collect()));
+    }
+    if (at.is_unpacked() || has_paid(trie, level, Purchase::Starts, len * KEYS_PER_ACCESS))
+        && let Some(starts) = at.starts()?
+    {
+        let edge = |shift: usize| parents.iter().map(|&parent| starts[parent as usize + shift]).collect();
+        return Ok((edge(0), edge(1)));
+    }
+    parents.iter().map(|&parent| Ok(at.children(parent).map(|list| (list.start, list.end))?)).collect()
+}
+
+/// The keys at the given positions.
+pub(super) fn load(trie: &Trie, level: usize, positions: &[u32]) -> Result<Vec<Word>> {
+    let at = trie.level(level);
+    // One ascending pass is cheapest on the packed form, so it pays only half the price.
+    let cost = || {
+        if positions.len() > 8 && positions.is_sorted() { positions.len() / 2 } else { positions.len() * 16 }
+    };
+    if let Some(keys) = unpacked(trie, level, if at.is_unpacked() { 0 } else { cost() })? {
+        return Ok(with_keys!(keys, keys => widened(keys, positions)));
+    }
+    let mut words = Vec::new();
+    at.gather(positions, &mut words)?;
+    Ok(words)
+}
+
+fn widened<K: Key>(keys: &[K], positions: &[u32]) -> Vec<Word> {
+    positions.iter().map(|&position| keys[position as usize].into()).collect()
+}
+
+/// For each list, the first position whose key is at least the one given.
+pub(super) fn lower_bounds(
+    trie: &Trie,
+    level: usize,
+    lists: (&[u32], &[u32]),
+    keys: &[Word],
+) -> Result<Vec<u32>> {
+    let rows = lists.0.iter().zip(lists.1).zip(keys).map(|((&start, &end), &key)| (start, end, key));
+    match unpacked(trie, level, keys.len() * KEYS_PER_ACCESS)? {
+        Some(all) => Ok(with_keys!(all, all => search(all, rows, |position, _| position))),
+        None => rows.map(|(start, end, key)| Ok(trie.level(level).lower_bound(start..end, key)?)).collect(),
+    }
+}
+
+/// Searches each list for its key, going on from the last place where the list is the same and the key larger.
+#[inline]
+fn search<K: Key>(
+    all: &[K],
+    rows: impl Iterator<Item = (u32, u32, Word)>,
+    result: impl Fn(u32, bool) -> u32,
+) -> Vec<u32> {
+    let (mut last, mut at) = ((1, 0, 0), 0);
+    let find = |(start, end, key): (u32, u32, Word)| {
+        let list = &all[start as usize..end as usize];
+        let goes_on = list.len() > 32 && (start, end) == (last.0, last.1) && key >= last.2;
+        at = if goes_on { gallop(list, at, key) } else { list.partition_point(|&other| other.into() < key) };
+        last = (start, end, key);
+        result(start + at as u32, list.get(at).is_some_and(|&found| found.into() == key))
+    };
+    rows.map(find).collect()
+}
+
+/// The position of each key under its parent, or [`ABSENT`].
+pub(super) fn seek(trie: &Trie, level: usize, parents: &[u32], keys: &[Word]) -> Result<Vec<u32>> {
+    let found = |position: u32, is_there: bool| if is_there { position } else { ABSENT };
+    if level > 0 && trie.level(level).is_single() {
+        let there = load(trie, level, parents)?;
+        return Ok(parents
+            .iter()
+            .zip(there)
+            .zip(keys)
+            .map(|((&at, there), &key)| found(at, there == key))
+            .collect());
+    }
+    let Some(all) = unpacked(trie, level, keys.len() * KEYS_PER_ACCESS)? else {
+        let (starts, ends) = open(trie, level, parents, keys.len())?;
+        let (at, mut there) = (trie.level(level), Vec::new());
+        let find = |row: usize| {
+            let position = at.lower_bound(starts[row]..ends[row], keys[row])?;
+            if position == ends[row] {
+                return Ok(ABSENT);
+            }
+            at.gather(&[position], &mut there)?;
+            Ok(found(position, there[0] == keys[row]))
+        };
+        return (0..keys.len()).map(find).collect();
+    };
+    if level == 0
+        && let Some(positions) = with_keys!(all, all => seek_by_index(trie, all, keys))
+    {
+        return Ok(positions);
+    }
+    let (starts, ends) = open(trie, level, parents, keys.len())?;
+    let rows = starts.into_iter().zip(ends).zip(keys).map(|((start, end), &key)| (start, end, key));
+    Ok(with_keys!(all, all => search(all, rows, found)))
+}
+
+/// The number of rows under each parent of a level.
+pub(super) fn rows_under(trie: &Trie, level: usize, parents: &[u32], len: usize) -> Result<Vec<i64>> {
+    if level == 0 {
+        return Ok(vec![trie.len() as i64; len]);
+    }
+    let (mut starts, mut ends) = open(trie, level, parents, len)?;
+    for deeper in (level + 1..trie.arity()).filter(|&deeper| !trie.level(deeper).is_single()) {
+        ends.iter_mut().for_each(|end| *end -= 1);
+        (starts, ends) = (open(trie, deeper, &starts, len)?.0, open(trie, deeper, &ends, len)?.1);
+    }
+    Ok(starts.iter().zip(&ends).map(|(start, end)| i64::from(end - start)).collect())
+}
+
+/// Positions in a first level, by key: at the key's distance from the least, or by open addressing.
+enum Index {
+    Direct(Vec<u32>),
+    Hashed(Vec<u32>),
+}
+
+fn slot(key: Word, slots: usize) -> usize {
+    ((key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - slots.trailing_zeros())) as usize
+}
+
+fn seek_by_index<K: Key>(trie: &Trie, all: &[K], keys: &[Word]) -> Option<Vec<u32>> {
+    let (least, len) = ((*all.first()?).into(), all.len());
+    let distance = |key: Word| key.wrapping_sub(least) as u64;
+    let span = distance(all[len - 1].into());
+    if span == len as u64 - 1 {
+        return Some(
+            keys.iter()
+                .map(|&key| if distance(key) <= span { distance(key) as u32 } else { ABSENT })
+                .collect(),
+        );
+    }
+    // Ascending keys gallop at little cost.
+    if keys.len() < 4
+        || !has_paid(trie, 0, Purchase::Index, keys.len() * if keys.is_sorted() { 1 } else { 8 } / 2)
+    {
+        return None;
+    }
+    let cell = trie.attachment(0, OnceLock::<Index>::new);
+    let index = cell.get_or_init(|| {
+        if span < (len as u64 * 8).max(1 << 14) {
+            let mut table = vec![ABSENT; span as usize + 1];
+            all.iter().zip(0..).for_each(|(&key, position)| table[distance(key.into()) as usize] = position);
+            return Index::Direct(table);
+        }
+        let mut table = vec![ABSENT; (len * 3).next_power_of_two()];
+        for (&key, position) in all.iter().zip(0..) {
+            let mut at = slot(key.into(), table.len());
+            while table[at] != ABSENT {
+                at = (at + 1) & (table.len() - 1);
+            }
+            table[at] = position;
+        }
+        Index::Hashed(table)
+    });
+    Some(match index {
+        Index::Direct(table) => {
+            keys.iter().map(|&key| table.get(distance(key) as usize).copied().unwrap_or(ABSENT)).collect()
+        }
+        Index::Hashed(table) => {
+            let find = |&key: &Word| {
+                let mut at = slot(key, table.len());
+                while table[at] != ABSENT && all[table[at] as usize].into() != key {
+                    at = (at + 1) & (table.len() - 1);
+                }
+                table[at]
+            };
+            keys.iter().map(find).collect()
+        }
+    })
+}

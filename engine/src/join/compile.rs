@@ -1,0 +1,430 @@
+//! Turns a route into instructions.
+//!
+//! The route rests on estimates; what is emitted here is right for the tries as they are. It relies on
+//! the data in one way only, that some levels have one key per list, and those are listed in `singles`.
+
+use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Op as Builtin, Sign, Term, Type, Var, VarInfo};
+use juggledb_storage::Trie;
+use rustc_hash::FxHashMap;
+
+use super::body::{Condition, solve, table};
+use super::frame::{Live, Register};
+use super::input::{History, Input};
+use super::order::{Action, Goal, Habits, Problem, Route};
+use super::pipeline::{Instruction, List, Op, Pipeline, Place, Prefix};
+use crate::error::Result;
+use crate::table::{Context, Tables};
+
+/// Reading run by run is about this many times slower than reading one unpacked trie.
+const LAYERED_SLOWDOWN: f64 = 12.0;
+
+pub(super) struct Compiler<'a> {
+    pub vars: Vec<VarInfo>,
+    pub inputs: Vec<Input>,
+    pub singles: Vec<Place>,
+    pub registers: usize,
+    pub instructions: usize,
+    pub cost: f64,
+    /// The level that each variable was taken from.
+    pub sources: FxHashMap<Var, Place>,
+    history: &'a History,
+    tables: &'a Tables,
+    cx: Context<'a>,
+}
+
+/// A conjunction as instructions.
+pub(super) struct Conjunction {
+    pub pipeline: Pipeline,
+    /// Ints whose product is the number of bindings that each emitted one stands for.
+    pub weights: Vec<Var>,
+    /// Each variable as it is bound.
+    pub bindings: Vec<(Var, Binding)>,
+    pub route: Route,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Binding {
+    /// The earlier variables leave it one value.
+    Determined,
+    /// The instruction with this id lists its values in ascending order.
+    Ascending(usize),
+    Unordered,
+}
+
+/// Where the instructions have come to in one atom.
+struct Cursor<'a> {
+    input: usize,
+    /// The trie, unless the input is layered.
+    trie: Option<Trie>,
+    terms: Vec<&'a Term>,
+    depth: usize,
+    position: Option<Register>,
+    /// For a layered input, the depth to which the bindings are known to have rows.
+    checked: Option<usize>,
+}
+
+/// The state of emitting one conjunction.
+struct Emitter<'a, 'c> {
+    compiler: &'a mut Compiler<'c>,
+    habits: Habits,
+    out: Conjunction,
+    cursors: Vec<Cursor<'a>>,
+    known: Vec<bool>,
+    /// Variables that are bound, but not yet read from their level.
+    unloaded: Vec<(Var, Place, Register)>,
+    /// The seeks that were made, which atoms of one input share.
+    seeks: Vec<(Place, Option<Register>, Term, Register)>,
+}
+
+impl<'c> Compiler<'c> {
+    pub fn new(
+        vars: Vec<VarInfo>,
+        history: &'c History,
+        tables: &'c Tables,
+        cx: Context<'c>,
+    ) -> Compiler<'c> {
+        let (inputs, singles, sources) = Default::default();
+        Compiler {
+            vars,
+            inputs,
+            singles,
+            sources,
+            registers: 0,
+            instructions: 0,
+            cost: 0.0,
+            history,
+            tables,
+            cx,
+        }
+    }
+
+    pub fn fresh(&mut self, ty: Type) -> Var {
+        self.vars.push(VarInfo { name: None, ty });
+        Var(self.vars.len() as u32 - 1)
+    }
+
+    fn register(&mut self) -> Register {
+        self.registers += 1;
+        Register(self.registers as u32 - 1)
+    }
+
+    pub fn instruction(&mut self, op: Op) -> Instruction {
+        self.instructions += 1;
+        Instruction { id: self.instructions - 1, op, live: Live::default() }
+    }
+
+    pub fn conjunction(&mut self, literals: &[Literal], goal: Goal) -> Result<Conjunction> {
+        self.cx.control.check()?;
+        let vars = self.vars[..goal.known.len()].to_vec();
+        let problem = Problem::new(literals, goal, &vars, self.tables, self.history)?;
+        let mut route = problem.solve()?;
+        self.cost += route.cost;
+        let cursors = (0..route.walks.len()).map(|atom| self.cursor(&problem, &route, atom, goal.habits));
+        let cursors = cursors.collect::<Result<_>>()?;
+        let actions = std::mem::take(&mut route.actions);
+        let out = Conjunction { pipeline: Vec::new(), weights: Vec::new(), bindings: Vec::new(), route };
+        let (known, habits) = (goal.known.to_vec(), goal.habits);
+        let mut emitter =
+            Emitter { compiler: self, habits, out, cursors, known, unloaded: Vec::new(), seeks: Vec::new() };
+        // Once all that is read is bound, one way to bind the rest is as good as many.
+        let mut tail = None;
+        for action in &actions {
+            let has_all = || goal.read.iter().all(|var| emitter.known[var.index()]);
+            if tail.is_none() && habits.is_idempotent && !goal.read.is_empty() && has_all() {
+                tail =
+                    Some((emitter.out.pipeline.len(), emitter.out.bindings.len(), emitter.unloaded.clone()));
+            }
+            match action {
+                Action::Bind { var, atoms, limits, is_counted } => {
+                    let limits = limits
+                        .iter()
+                        .filter_map(|&index| problem.body.conditions[index].as_limit(*var, &vars));
+                    emitter.bind(*var, atoms, &limits.collect::<Vec<_>>(), *is_counted);
+                }
+                Action::Seek { atom } => emitter.seek(*atom),
+                Action::Apply { condition, rows } => {
+                    emitter.apply(&problem.body.conditions[*condition], *rows)?
+                }
+            }
+        }
+        (0..emitter.cursors.len()).for_each(|atom| emitter.finish(atom));
+        if let Some((start, bindings, unloaded)) = tail
+            && emitter.out.pipeline[start..].iter().any(|instruction| instruction.op.multiplies())
+        {
+            let (branches, origin) =
+                (vec![emitter.out.pipeline.split_off(start)], emitter.compiler.register());
+            emitter.push(Op::Exists { branches, origin, is_negated: false });
+            emitter.out.bindings.truncate(bindings);
+            emitter.unloaded = unloaded;
+        }
+        emitter.load(|_| true);
+        Ok(emitter.out)
+    }
+
+    fn cursor<'p>(
+        &mut self,
+        problem: &Problem<'p>,
+        route: &Route,
+        atom: usize,
+        habits: Habits,
+    ) -> Result<Cursor<'p>> {
+        let (walk, source) = (&route.walks[atom], problem.body.atoms[atom]);
+        let rows = &table(self.tables, &source.pred)?.rows;
+        let is_layered = source.args.is_empty()
+            || (rows.cached_flat().is_none()
+                && route.cost * LAYERED_SLOWDOWN < (rows.len() * rows.arity() * 4) as f64);
+        let mut columns = walk.columns.to_vec();
+        if habits.is_idempotent && !is_layered && columns.len() > 2 && !columns.is_sorted() {
+            columns.truncate(walk.depth.max(1));
+        }
+        let terms = columns.iter().map(|&column| &source.args[column]).collect();
+        let input = Input { pred: source.pred.clone(), columns, is_layered };
+        let trie =
+            if is_layered { None } else { input.fetch(self.tables, self.cx)?.pop().map(|(trie, _)| trie) };
+        let index = self.inputs.iter().position(|other| *other == input).unwrap_or_else(|| {
+            self.inputs.push(input);
+            self.inputs.len() - 1
+        });
+        Ok(Cursor { input: index, trie, terms, depth: 0, position: None, checked: None })
+    }
+}
+
+/// Whether each list of a level has one key.
+pub(super) fn has_one_key(trie: &Trie, level: usize) -> bool {
+    if level == 0 { trie.level(0).len() == 1 } else { trie.level(level).is_single() }
+}
+
+impl Cursor<'_> {
+    fn place(&self) -> Place {
+        Place { input: self.input, level: self.depth }
+    }
+
+    fn prefix(&self) -> Prefix {
+        Prefix {
+            input: self.input,
+            keys: self.terms[..self.depth].iter().map(|&term| term.clone().into()).collect(),
+        }
+    }
+}
+
+impl Emitter<'_, '_> {
+    fn push(&mut self, op: Op) -> usize {
+        let instruction = self.compiler.instruction(op);
+        self.out.pipeline.push(instruction);
+        self.compiler.instructions - 1
+    }
+
+    /// Values are read as late as can be, after the filters, but before their bindings are multiplied.
+    fn load(&mut self, wanted: impl Fn(Var) -> bool) {
+        let due: Vec<_> = self.unloaded.extract_if(.., |(var, ..)| wanted(*var)).collect();
+        due.into_iter().for_each(|(var, at, position)| _ = self.push(Op::Load { at, position, var }));
+    }
+
+    fn note(&mut self, var: Var, how: Binding) {
+        self.known[var.index()] = true;
+        self.out.bindings.push((var, how));
+    }
+
+    fn weight(&mut self) -> Var {
+        let count = self.compiler.fresh(Type::Int);
+        self.out.weights.push(count);
+        count
+    }
+
+    /// Whether the levels from the atom's next one up to `end` have one key per list, and may be relied on for it.
+    fn rely_on_singles(&mut self, atom: usize, end: usize) -> bool {
+        let cursor = &self.cursors[atom];
+        let input = &self.compiler.inputs[cursor.input];
+        let is_single =
+            |trie: &Trie, level| has_one_key(trie, level) && self.compiler.history.trusts(input, level);
+        let relies =
+            cursor.trie.as_ref().is_some_and(|trie| (cursor.depth..end).all(|level| is_single(trie, level)));
+        self.compiler
+            .singles
+            .extend((cursor.depth..end).filter(|_| relies).map(|level| Place { input: cursor.input, level }));
+        relies
+    }
+
+    fn bind(&mut self, var: Var, atoms: &[usize], limits: &[(Cmp, &Expr)], is_counted: bool) {
+        let first = &self.cursors[atoms[0]];
+        let (at, position) = (first.place(), first.position);
+        let is_determined = self.rely_on_singles(atoms[0], at.level + 1);
+        if let (&[atom], [], Some(position), true) = (atoms, limits, position, is_determined) {
+            self.cursors[atom].depth += 1;
+            self.unloaded.push((var, at, position));
+            self.compiler.sources.insert(var, at);
+            return self.note(var, Binding::Determined);
+        }
+        self.load(|_| true);
+        // An intersection unpacks its levels, which a small join should not.
+        let work = self.out.route.cost * self.compiler.history.runs() * LAYERED_SLOWDOWN;
+        let is_dear = |cursor: &Cursor| match cursor.trie.as_ref().map(|trie| trie.level(cursor.depth)) {
+            Some(level) => atoms.len() > 1 && !level.is_unpacked() && work < level.len() as f64,
+            None => true,
+        };
+        if atoms.iter().any(|&atom| is_dear(&self.cursors[atom])) {
+            return self.scan(var, atoms, limits);
+        }
+        let lists = self.open(atoms);
+        for (cmp, limit) in limits {
+            self.push(Op::Narrow { list: lists[lists.len() - 1].0, cmp: *cmp, limit: (*limit).clone() });
+        }
+        if is_counted {
+            let count = self.weight();
+            self.push(Op::Count { lists: lists.iter().map(|(list, _)| *list).collect(), count });
+            self.known[var.index()] = true;
+            return;
+        }
+        self.compiler.sources.insert(var, at);
+        let multiplier = if let [(list, Some(position))] = lists[..] {
+            self.unloaded.push((var, list.at, position));
+            self.push(Op::Expand { list, position })
+        } else {
+            self.push(Op::Intersect { lists, var })
+        };
+        self.note(var, if is_determined { Binding::Determined } else { Binding::Ascending(multiplier) });
+    }
+
+    /// Opens the atoms' next lists, each distinct one once, those that change least often first.
+    fn open(&mut self, atoms: &[usize]) -> Vec<(List, Option<Register>)> {
+        let bound_at = |term: &&Term| self.out.bindings.iter().position(|(var, _)| Some(*var) == term.var());
+        let mut atoms = atoms.to_vec();
+        atoms.sort_by_key(|&atom| {
+            self.cursors[atom].terms[..self.cursors[atom].depth].iter().map(bound_at).max()
+        });
+        let (mut lists, mut opened) = (Vec::new(), Vec::new());
+        for atom in atoms {
+            let (at, parent) = (self.cursors[atom].place(), self.cursors[atom].position);
+            let index = opened.iter().position(|&other| other == (at, parent)).unwrap_or_else(|| {
+                let list = List { at, starts: self.compiler.register(), ends: self.compiler.register() };
+                self.push(Op::Open { list, parent });
+                lists.push((list, Some(self.compiler.register())));
+                opened.push((at, parent));
+                lists.len() - 1
+            });
+            self.cursors[atom].position = lists[index].1;
+            self.cursors[atom].depth += 1;
+        }
+        lists
+    }
+
+    fn scan(&mut self, var: Var, atoms: &[usize], limits: &[(Cmp, &Expr)]) {
+        let prefixes = atoms.iter().map(|&atom| self.cursors[atom].prefix()).collect();
+        let multiplier = self.push(Op::Scan { prefixes, var });
+        self.note(var, Binding::Ascending(multiplier));
+        limits
+            .iter()
+            .for_each(|(cmp, limit)| _ = self.push(Op::Filter(*cmp, Expr::Var(var), (*limit).clone())));
+        for &atom in atoms {
+            if self.cursors[atom].trie.is_some() {
+                self.seek(atom);
+            } else {
+                self.cursors[atom].depth += 1;
+                self.cursors[atom].checked = Some(self.cursors[atom].depth);
+            }
+        }
+    }
+
+    fn seek(&mut self, atom: usize) {
+        let cursor = &mut self.cursors[atom];
+        let (at, parent, term) = (cursor.place(), cursor.position, cursor.terms[cursor.depth]);
+        cursor.depth += 1;
+        if cursor.trie.is_none() {
+            return if cursor.depth == cursor.terms.len() { self.finish(atom) } else { () };
+        }
+        let same =
+            self.seeks.iter().find(|seek| (seek.0, seek.1, &seek.2) == (at, parent, term)).map(|seek| seek.3);
+        self.cursors[atom].position = same.or_else(|| {
+            self.load(|var| Some(var) == term.var());
+            let position = self.compiler.register();
+            self.push(Op::Seek { at, parent, key: term.clone().into(), position });
+            self.seeks.push((at, parent, term.clone(), position));
+            Some(position)
+        });
+    }
+
+    /// Accounts for the columns that nothing uses, and makes sure that the atom has a row.
+    fn finish(&mut self, atom: usize) {
+        let cursor = &self.cursors[atom];
+        let (at, parent, arity) = (cursor.place(), cursor.position, cursor.terms.len());
+        let needs_count = at.level < arity && !self.habits.is_idempotent;
+        if (cursor.trie.is_none() && (needs_count || cursor.checked != Some(at.level)))
+            || (cursor.trie.is_some() && at.level == 0)
+        {
+            let prefix = cursor.prefix();
+            self.load(|var| prefix.keys.contains(&Expr::Var(var)));
+            let count = if needs_count { self.weight() } else { self.compiler.fresh(Type::Int) };
+            self.push(Op::Tally { prefix, count });
+            self.cursors[atom].checked = Some(at.level);
+        } else if needs_count && !self.rely_on_singles(atom, arity) {
+            let count = self.weight();
+            self.push(Op::Weigh { at, parent, count });
+        }
+    }
+
+    fn apply(&mut self, condition: &Condition, rows: f64) -> Result<()> {
+        let unknown: Vec<Var> =
+            condition.vars.iter().copied().filter(|var| !self.known[var.index()]).collect();
+        let multiplies = !unknown.is_empty() && !matches!(condition.literal, Literal::Compare(..));
+        self.load(|var| multiplies || condition.vars.binary_search(&var).is_ok());
+        let op = match (condition.literal, &unknown[..]) {
+            (Literal::Compare(_, left, right), &[var]) => Op::Assign(var, solve(left, right, var)),
+            (Literal::Compare(cmp, left, right), _) => match condition.vars[..] {
+                [var] if self.compiler.vars[var.index()].ty == Type::String && rows > 64.0 => {
+                    Op::FilterString { var, test: (*cmp, left.clone(), right.clone()) }
+                }
+                _ => Op::Filter(*cmp, left.clone(), right.clone()),
+            },
+            (Literal::Range { low, high, step, var }, []) => in_range(low, high, step, *var),
+            (Literal::Range { low, high, step, var }, _) => {
+                let [low, high, step] = [low, high, step].map(|value| {
+                    let own = self.compiler.fresh(Type::Int);
+                    self.push(Op::Assign(own, value.clone()));
+                    own
+                });
+                Op::Range { low, high, step, var: *var }
+            }
+            (Literal::Not(inner), _) => self.branches(std::slice::from_ref(inner), &[], rows, true)?,
+            (Literal::Or(branches), _) => self.branches(branches, &unknown, rows, false)?,
+            (Literal::Atom(_), _) => return Ok(()),
+        };
+        let id = self.push(op);
+        let how = match condition.literal {
+            Literal::Compare(..) => Binding::Determined,
+            Literal::Range { step, .. } if !matches!(step, Expr::Const(Const::Int(0..))) => {
+                Binding::Unordered
+            }
+            _ => Binding::Ascending(id),
+        };
+        unknown.iter().for_each(|&var| self.note(var, how));
+        Ok(())
+    }
+
+    fn branches(
+        &mut self,
+        branches: &[Vec<Literal>],
+        vars: &[Var],
+        rows: f64,
+        is_negated: bool,
+    ) -> Result<Op> {
+        let habits = Habits { is_idempotent: true, ..self.habits };
+        let goal = Goal { known: &self.known, rows, read: vars, keys: &[], habits };
+        let branches = branches.iter().map(|branch| Ok(self.compiler.conjunction(branch, goal)?.pipeline));
+        let (branches, origin) = (branches.collect::<Result<_>>()?, self.compiler.register());
+        vars.iter().for_each(|var| _ = self.compiler.sources.remove(var));
+        Ok(match vars {
+            [] => Op::Exists { branches, origin, is_negated },
+            _ => Op::Union { branches, origin, vars: vars.to_vec() },
+        })
+    }
+}
+
+/// The test that a known int is in a range: it is a whole number of steps from `low`, and on the way to `high`.
+fn in_range(low: &Expr, high: &Expr, step: &Expr, var: Var) -> Op {
+    let minus = |a: Expr, b: Expr| Expr::Sum(vec![(Sign::Plus, a), (Sign::Minus, b)]);
+    let (gone, left) = (minus(Expr::Var(var), low.clone()), minus(high.clone(), Expr::Var(var)));
+    let rest = Expr::Call(Builtin::Mod, vec![gone.clone(), step.clone()]);
+    let [gone, left] = [gone, left].map(|distance| Expr::Product(vec![distance, step.clone()]));
+    let least = Expr::Call(Builtin::Min, vec![gone, left, Expr::Sum(vec![(Sign::Minus, rest)])]);
+    Op::Filter(Cmp::Ge, least, Expr::Const(Const::Int(0)))
+}

@@ -1,0 +1,328 @@
+//! Runs a pipeline, depth first, a frame at a time. Its stack is on the heap, so a long rule is no danger.
+
+use std::borrow::Cow;
+
+use juggledb_lang::ir::{Cmp, Expr, Type, Var};
+use juggledb_storage::{Trie, Word};
+
+use super::access::{self, ABSENT};
+use super::expr::Scope;
+use super::frame::{Frame, Live, Register};
+use super::layered::{self, Layers};
+use super::multiply::{self, Meeting, Window};
+use super::pipeline::{Instruction, List, Op, Pipeline, Place, Prefix};
+use super::rows::RowSet;
+use super::vector::{Gaps, Vector, pick, rows_where};
+use crate::error::Result;
+use crate::table::Layout;
+
+/// Work to do: a frame that has come to an instruction, and the part of that instruction's output that is wanted.
+pub(super) struct Task {
+    pub at: usize,
+    pub frame: Frame,
+    pub window: Window,
+}
+
+impl Task {
+    pub fn whole(at: usize, frame: Frame) -> Task {
+        Task { at, frame, window: Window::ALL }
+    }
+}
+
+/// One thread's state for one run of a join.
+pub(super) struct Machine<'a> {
+    pub scope: Scope<'a>,
+    pub inputs: &'a [Layers],
+    meetings: Vec<Option<Meeting<'a>>>,
+    /// For each test of a string, by id: 0 for untested, 1 for failed, 2 for passed.
+    verdicts: Vec<Vec<u8>>,
+}
+
+fn parents(frame: &Frame, parent: Option<Register>) -> &[u32] {
+    parent.map_or(&[], |register| frame.positions(register))
+}
+
+fn entry<T: Default>(all: &mut Vec<T>, id: usize) -> &mut T {
+    if all.len() <= id {
+        all.resize_with(id + 1, T::default);
+    }
+    &mut all[id]
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(scope: Scope<'a>, inputs: &'a [Layers]) -> Machine<'a> {
+        Machine { scope, inputs, meetings: Vec::new(), verdicts: Vec::new() }
+    }
+
+    pub fn trie(&self, at: Place) -> &'a Trie {
+        &self.inputs[at.input][0].0
+    }
+
+    /// Hands `emit` each frame that reaches the pipeline's end.
+    pub fn run(
+        &mut self,
+        pipeline: &[Instruction],
+        task: Task,
+        emit: &mut dyn FnMut(&mut Machine<'a>, Frame) -> Result<()>,
+    ) -> Result<()> {
+        let (mut next, mut stack) = (Some(task), Vec::new());
+        while let Some(task) = next.take().or_else(|| stack.pop()) {
+            if let Some(frame) = self.advance(pipeline, task, &mut stack)? {
+                emit(self, frame)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes one frame to the end, unless it runs out of bindings, and stacks the work that it leaves.
+    fn advance(
+        &mut self,
+        pipeline: &[Instruction],
+        task: Task,
+        stack: &mut Vec<Task>,
+    ) -> Result<Option<Frame>> {
+        self.scope.cx.control.check()?;
+        let Task { at, mut frame, mut window } = task;
+        for (at, instruction) in pipeline.iter().enumerate().skip(at) {
+            if instruction.op.multiplies() {
+                let made = self.multiply(instruction, &frame, &mut window)?;
+                if !window.is_spent(frame.len) {
+                    stack.push(Task { at, frame, window });
+                }
+                (frame, window) = (made, Window::ALL);
+            } else {
+                self.transform(instruction, &mut frame)?;
+            }
+            if frame.len == 0 {
+                return Ok(None);
+            }
+        }
+        Ok(Some(frame))
+    }
+
+    /// Makes about a batch of bindings, and moves the window past them.
+    fn multiply(&mut self, instruction: &Instruction, frame: &Frame, window: &mut Window) -> Result<Frame> {
+        let live = &instruction.live;
+        Ok(match &instruction.op {
+            Op::Expand { list, position } => multiply::expand(frame, list, *position, window, live),
+            Op::Range { low, high, step, var } => {
+                multiply::count_up(frame, [*low, *high, *step], *var, window, live)?
+            }
+            Op::Intersect { lists, var } => {
+                let is_float = self.is_float(*var);
+                let meeting = self.meeting(instruction.id, lists.iter().map(|(list, _)| list))?;
+                let (mut made, keys) = meeting.intersect(frame, lists, window, live);
+                *made.values_mut(*var) = Vector::from_words(keys, is_float);
+                made
+            }
+            Op::Scan { prefixes, var } => {
+                let gaps = &mut Gaps::default();
+                let each = prefixes
+                    .iter()
+                    .map(|prefix| Ok((&self.inputs[prefix.input], self.keys(prefix, frame, gaps)?)));
+                let (rows, keys) =
+                    multiply::scan(&each.collect::<Result<Vec<_>>>()?, frame.len, gaps, window)?;
+                let mut made = frame.pick(&rows, live);
+                *made.values_mut(*var) = Vector::from_words(keys, self.is_float(*var));
+                made
+            }
+            Op::Union { branches, origin, vars } => {
+                window.row = frame.len;
+                self.union(branches, *origin, vars, frame, live)?
+            }
+            _ => frame.clone(),
+        })
+    }
+
+    /// Runs an instruction that makes at most one binding of each.
+    fn transform(&mut self, instruction: &Instruction, frame: &mut Frame) -> Result<()> {
+        let (len, gaps) = (frame.len, &mut Gaps::default());
+        let mut kept = None;
+        match &instruction.op {
+            Op::Open { list, parent } => {
+                let (starts, ends) =
+                    access::open(self.trie(list.at), list.at.level, parents(frame, *parent), len)?;
+                (*frame.positions_mut(list.starts), *frame.positions_mut(list.ends)) = (starts, ends);
+            }
+            Op::Narrow { list, cmp, limit } => self.narrow(list, *cmp, limit, frame, gaps)?,
+            Op::Count { lists, count } => {
+                let counts: Vec<i64> = match &lists[..] {
+                    [list] => multiply::lengths(frame, list).map(|length| length as i64).collect(),
+                    _ => self.meeting(instruction.id, lists.iter())?.count(frame, lists),
+                };
+                kept = Some(rows_where(len, |row| counts[row] > 0));
+                *frame.values_mut(*count) = counts.into();
+            }
+            Op::Seek { at, parent, key, position } => {
+                let keys = self.scope.keys(key, frame, gaps)?;
+                let found = access::seek(self.trie(*at), at.level, parents(frame, *parent), &keys)?;
+                if found.iter().fold(false, |any, &position| any | (position == ABSENT)) {
+                    kept = Some(rows_where(len, |row| found[row] != ABSENT));
+                }
+                *frame.positions_mut(*position) = found;
+            }
+            Op::Load { at, position, var } => {
+                let words = access::load(self.trie(*at), at.level, frame.positions(*position))?;
+                *frame.values_mut(*var) = Vector::from_words(words, self.is_float(*var));
+            }
+            Op::Weigh { at, parent, count } => {
+                *frame.values_mut(*count) =
+                    access::rows_under(self.trie(*at), at.level, parents(frame, *parent), len)?.into();
+            }
+            Op::Tally { prefix, count } => {
+                let counts =
+                    layered::tally(&self.inputs[prefix.input], &self.keys(prefix, frame, gaps)?, len)?;
+                kept = Some(rows_where(len, |row| counts[row] > 0));
+                *frame.values_mut(*count) = counts.into();
+            }
+            Op::Filter(cmp, left, right) => kept = Some(self.scope.filter(*cmp, left, right, frame)?),
+            Op::FilterString { var, test } => {
+                kept = Some(self.filter_string(instruction.id, *var, test, frame)?)
+            }
+            Op::Assign(var, value) => {
+                *frame.values_mut(*var) = self.scope.evaluate(value, frame, gaps)?.into_owned()
+            }
+            Op::Exists { branches, origin, is_negated } => {
+                let is_found = self.exists(branches, *origin, frame)?;
+                kept = Some(rows_where(len, |row| is_found[row] != *is_negated));
+            }
+            _ => {}
+        }
+        if !gaps.is_empty() {
+            kept.get_or_insert_with(|| (0..len as u32).collect()).retain(|&row| !gaps.has(row as usize));
+        }
+        kept.inspect(|rows| frame.retain(rows, &instruction.live));
+        Ok(())
+    }
+
+    fn is_float(&self, var: Var) -> bool {
+        self.scope.vars[var.index()].ty == Type::Float
+    }
+
+    fn keys<'f>(&self, prefix: &Prefix, frame: &'f Frame, gaps: &mut Gaps) -> Result<Vec<Cow<'f, [Word]>>> {
+        prefix.keys.iter().map(|key| self.scope.keys(key, frame, gaps)).collect()
+    }
+
+    fn meeting<'l>(&mut self, id: usize, lists: impl Iterator<Item = &'l List>) -> Result<&mut Meeting<'a>> {
+        let meeting = match entry(&mut self.meetings, id).take() {
+            Some(meeting) => meeting,
+            None => Meeting::new(&lists.map(|list| (self.trie(list.at), list.at.level)).collect::<Vec<_>>())?,
+        };
+        Ok(self.meetings[id].insert(meeting))
+    }
+
+    fn narrow(&self, list: &List, cmp: Cmp, limit: &Expr, frame: &mut Frame, gaps: &mut Gaps) -> Result<()> {
+        // The first key that passes a lower limit, or fails an upper one, is the first that is at least this.
+        let past = i128::from(matches!(cmp, Cmp::Gt | Cmp::Le));
+        let edges: Vec<i128> = match &*self.scope.evaluate(limit, frame, gaps)? {
+            Vector::Float(limits) => limits
+                .iter()
+                .map(|&limit| i128::from(juggledb_storage::float_to_word(limit)) + past)
+                .collect(),
+            ints => ints.wides().iter().map(|limit| limit.saturating_add(past)).collect(),
+        };
+        let words: Vec<Word> =
+            edges.iter().map(|&edge| edge.clamp(Word::MIN.into(), Word::MAX.into()) as Word).collect();
+        let (starts, ends) = (frame.positions(list.starts), frame.positions(list.ends));
+        let mut found = access::lower_bounds(self.trie(list.at), list.at.level, (starts, ends), &words)?;
+        (0..frame.len).filter(|&row| edges[row] > Word::MAX.into()).for_each(|row| found[row] = ends[row]);
+        *frame.positions_mut(if matches!(cmp, Cmp::Gt | Cmp::Ge) { list.starts } else { list.ends }) = found;
+        Ok(())
+    }
+
+    fn filter_string(
+        &mut self,
+        id: usize,
+        var: Var,
+        test: &(Cmp, Expr, Expr),
+        frame: &Frame,
+    ) -> Result<Vec<u32>> {
+        let (verdicts, ids) = (entry(&mut self.verdicts, id), frame.values(var).ints());
+        let strings = self.scope.cx.strings.len();
+        if verdicts.is_empty() {
+            *verdicts = vec![0; strings];
+        }
+        verdicts.resize(strings, 0);
+        let mut is_new = false;
+        let rows = rows_where(ids.len(), |row| {
+            is_new |= verdicts[ids[row] as usize] == 0;
+            verdicts[ids[row] as usize] == 2
+        });
+        if !is_new {
+            return Ok(rows);
+        }
+        let mut untested = ids.to_vec();
+        untested.retain(|&id| {
+            verdicts[id as usize] == 0 && std::mem::replace(&mut verdicts[id as usize], 1) == 0
+        });
+        let mut own = Frame::new(untested.len(), 0, self.scope.vars.len());
+        *own.values_mut(var) = untested.clone().into();
+        let passed = self.scope.filter(test.0, &test.1, &test.2, &own)?;
+        pick(&untested, &passed).iter().for_each(|&id| verdicts[id as usize] = 2);
+        Ok(rows_where(ids.len(), |row| verdicts[ids[row] as usize] == 2))
+    }
+
+    /// Which bindings some branch extends. It stops looking for one as soon as it has found it.
+    fn exists(&mut self, branches: &[Pipeline], origin: Register, frame: &Frame) -> Result<Vec<bool>> {
+        let mut is_found = vec![false; frame.len];
+        for branch in branches {
+            let mut stack = vec![Task::whole(0, frame.numbered(origin))];
+            while let Some(mut task) = stack.pop() {
+                let origins = task.frame.positions(origin);
+                let open = (task.window.row..task.frame.len).find(|&row| !is_found[origins[row] as usize]);
+                match open {
+                    Some(row)
+                        if row > task.window.row
+                            && branch.get(task.at).is_some_and(|next| next.op.multiplies()) =>
+                    {
+                        task.window = Window { row, ..Window::ALL };
+                    }
+                    Some(_) => {}
+                    None => continue,
+                }
+                if let Some(extended) = self.advance(branch, task, &mut stack)? {
+                    extended.positions(origin).iter().for_each(|&row| is_found[row as usize] = true);
+                }
+            }
+        }
+        Ok(is_found)
+    }
+
+    fn union(
+        &mut self,
+        branches: &[Pipeline],
+        origin: Register,
+        vars: &[Var],
+        frame: &Frame,
+        live: &Live,
+    ) -> Result<Frame> {
+        let mut layouts: Vec<Layout> =
+            vars.iter().map(|var| Layout::of(self.scope.vars[var.index()].ty)).collect();
+        let columns = loop {
+            let mut rows = RowSet::new(1 + layouts.iter().map(|layout| layout.width()).sum::<usize>());
+            let mut too_wide = None;
+            for branch in branches {
+                self.run(branch, Task::whole(0, frame.numbered(origin)), &mut |machine, found| {
+                    let mut columns =
+                        vec![found.positions(origin).iter().map(|&row| Word::from(row)).collect()];
+                    for (index, &var) in vars.iter().enumerate() {
+                        if !found.values(var).write(layouts[index], &mut columns) {
+                            too_wide = Some(index);
+                        }
+                    }
+                    rows.extend(&columns, 0..found.len, machine.scope.cx.control)
+                })?;
+            }
+            match too_wide {
+                Some(index) => layouts[index] = Layout::WideInt,
+                None => break rows.into_trie(1, self.scope.cx.control)?.columns()?,
+            }
+        };
+        let mut made = frame.pick(&columns[0].keys().iter().map(|row| row as u32).collect::<Vec<_>>(), live);
+        let mut words = columns[1..].iter().map(|column| column.keys().iter().collect());
+        for (&var, layout) in vars.iter().zip(layouts) {
+            *made.values_mut(var) = Vector::from_columns(layout, &mut words);
+        }
+        Ok(made)
+    }
+}

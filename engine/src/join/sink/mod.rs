@@ -1,0 +1,270 @@
+//! Folds bindings into groups as they come.
+//!
+//! The bindings come sorted by some leading keys, so only the groups under one such prefix are open at a
+//! time. The other keys find their group in a grid if their ranges are small, and else by hashing. A sink
+//! cuts its groups into parts, between prefixes, so that each part stays in the cache until it is used.
+
+mod accumulate;
+mod grid;
+mod hash;
+mod scatter;
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use juggledb_storage::{Column, Word};
+
+use self::accumulate::{Accumulator, Slots};
+pub(super) use self::accumulate::{Inputs, Kind, Values};
+use self::grid::Grid;
+use self::hash::Hashed;
+pub(super) use self::scatter::Scatter;
+use super::rows::{Builder, RowSet};
+use crate::error::Result;
+use crate::table::Context;
+
+/// The groups in a part, unless one prefix has more.
+const PART: usize = if cfg!(test) { 16 } else { 1 << 15 };
+
+/// How a sink finds a binding's group.
+#[derive(Clone, Debug)]
+pub(super) enum Method {
+    /// The bindings are sorted by all the keys.
+    InOrder,
+    /// For each key after the sorted ones: its least word, and the number of its words.
+    Grid(Vec<(Word, usize)>),
+    Hash,
+    /// There is nothing to fold, and sorting will remove the repeats, if there can be any.
+    Collect {
+        has_repeats: bool,
+    },
+}
+
+/// All that is settled before a sink starts. Keys are counted in words.
+#[derive(Clone, Debug)]
+pub(super) struct Design {
+    pub keys: usize,
+    pub sorted: usize,
+    /// A part may end where these leading keys change.
+    pub cut: usize,
+    pub method: Method,
+    pub kinds: Vec<Kind>,
+}
+
+/// Some groups.
+pub(super) struct Part {
+    pub len: usize,
+    pub keys: PartKeys,
+    pub values: Vec<Values>,
+}
+
+pub(super) enum PartKeys {
+    Sorted(Builder),
+    Loose(Vec<Column>),
+}
+
+impl PartKeys {
+    pub fn into_columns(self) -> Result<Vec<Column>> {
+        match self {
+            PartKeys::Sorted(builder) => Ok(builder.finish(Vec::new())?.columns()?),
+            PartKeys::Loose(columns) => Ok(columns),
+        }
+    }
+}
+
+enum Groups {
+    /// There are no keys; whether there was a binding.
+    One(bool),
+    InOrder(Builder),
+    Grid {
+        grid: Grid,
+        out: Builder,
+        values: Vec<Values>,
+        slots: Vec<u32>,
+    },
+    Hash(Hashed),
+    Collect(RowSet),
+}
+
+pub(super) struct Sink<'a> {
+    design: &'a Design,
+    cx: Context<'a>,
+    groups: Groups,
+    accumulators: Vec<Accumulator>,
+    /// The sorted keys of the latest binding. Empty before the first.
+    prefix: Vec<Word>,
+    /// The parts that are complete.
+    pub parts: Vec<Part>,
+}
+
+fn collection(keys: usize, has_repeats: bool) -> RowSet {
+    if has_repeats { RowSet::new(keys) } else { RowSet::without_repeats(keys) }
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(design: &'a Design, cx: Context<'a>) -> Sink<'a> {
+        let mut accumulators: Vec<_> = design.kinds.iter().map(|&kind| Accumulator::new(kind)).collect();
+        let groups = match &design.method {
+            _ if design.keys == 0 => Groups::One(false),
+            Method::InOrder => Groups::InOrder(Builder::new(design.keys)),
+            Method::Grid(ranges) => {
+                let (grid, values) =
+                    (Grid::new(ranges.clone()), design.kinds.iter().map(|kind| kind.empty()).collect());
+                accumulators.iter_mut().for_each(|accumulator| accumulator.grow(grid.len()));
+                Groups::Grid { grid, out: Builder::new(design.keys), values, slots: Vec::new() }
+            }
+            Method::Hash => Groups::Hash(Hashed::new(design.keys)),
+            Method::Collect { has_repeats } => Groups::Collect(collection(design.keys, *has_repeats)),
+        };
+        Sink { design, cx, groups, accumulators, prefix: Vec::new(), parts: Vec::new() }
+    }
+
+    pub fn push(&mut self, rows: Range<usize>, keys: &[Cow<[Word]>], inputs: &[Inputs]) -> Result<()> {
+        let (mut start, len) = (rows.start, rows.end);
+        while start < len {
+            self.enter(|key| keys[key][start]);
+            // A grid takes one prefix at a time. The others look at the prefix only to end a part.
+            let watched = match self.groups {
+                Groups::Grid { .. } => self.design.sorted,
+                _ if self.len() >= PART => self.design.cut,
+                _ => 0,
+            };
+            let end = stretch(&keys[..watched], start, len);
+            self.fold(keys, inputs, start..end)?;
+            self.prefix.iter_mut().zip(keys).for_each(|(word, column)| *word = column[end - 1]);
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// Ends the last part. The sink can then take bindings in a new order.
+    pub fn finish(&mut self) {
+        self.close_prefix();
+        self.cut();
+        self.prefix.clear();
+    }
+
+    fn len(&self) -> usize {
+        match &self.groups {
+            Groups::One(is_there) => usize::from(*is_there),
+            Groups::InOrder(out) | Groups::Grid { out, .. } => out.len(),
+            Groups::Hash(hashed) => hashed.len(),
+            Groups::Collect(rows) => rows.len(),
+        }
+    }
+
+    /// Makes ready for bindings with the given sorted keys.
+    fn enter(&mut self, key: impl Fn(usize) -> Word) {
+        let same = self.prefix.iter().enumerate().take_while(|&(index, &word)| word == key(index)).count();
+        if same < self.design.sorted {
+            self.close_prefix();
+            if same < self.design.cut && self.len() >= PART {
+                self.cut();
+            }
+            self.prefix.clear();
+            self.prefix.extend((0..self.design.sorted).map(key));
+        }
+    }
+
+    fn fold(&mut self, keys: &[Cow<[Word]>], inputs: &[Inputs], rows: Range<usize>) -> Result<()> {
+        let slots = match &mut self.groups {
+            Groups::One(is_there) => {
+                *is_there = true;
+                None
+            }
+            Groups::InOrder(out) => Some(number_in_order(keys, rows.clone(), out)),
+            Groups::Grid { grid, .. } => {
+                let slots = grid.slots(&keys[self.design.sorted..], rows.clone());
+                grid.touch(&slots);
+                Some(slots)
+            }
+            Groups::Hash(hashed) => Some(hashed.slots(keys, rows.clone())),
+            Groups::Collect(set) => return set.extend(keys, rows, self.cx.control),
+        };
+        let len = if matches!(self.groups, Groups::Grid { .. }) { None } else { Some(self.len()) };
+        for (accumulator, &inputs) in self.accumulators.iter_mut().zip(inputs) {
+            len.inspect(|&len| accumulator.grow(len));
+            accumulator.update(
+                slots.as_deref().map_or(Slots::One(0), Slots::Each),
+                inputs,
+                rows.clone(),
+                self.cx.strings,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Moves a grid's groups to the output.
+    fn close_prefix(&mut self) {
+        if let Groups::Grid { grid, out, values, slots } = &mut self.groups {
+            grid.drain(slots);
+            grid.write(&self.prefix, slots, out);
+            self.accumulators
+                .iter_mut()
+                .zip(values)
+                .for_each(|(accumulator, out)| accumulator.drain(slots, out));
+        }
+    }
+
+    fn cut(&mut self) {
+        let (len, design) = (self.len(), self.design);
+        if len == 0 {
+            return;
+        }
+        let sorted = |out: &mut Builder| PartKeys::Sorted(std::mem::replace(out, Builder::new(design.keys)));
+        let keys = match &mut self.groups {
+            Groups::One(is_there) => {
+                *is_there = false;
+                PartKeys::Loose(Vec::new())
+            }
+            Groups::InOrder(out) => sorted(out),
+            Groups::Grid { out, values, .. } => {
+                let values = values
+                    .iter_mut()
+                    .zip(&design.kinds)
+                    .map(|(out, kind)| std::mem::replace(out, kind.empty()));
+                return self.parts.push(Part { len, keys: sorted(out), values: values.collect() });
+            }
+            Groups::Hash(hashed) => PartKeys::Loose(hashed.take().into_iter().map(Column::from).collect()),
+            Groups::Collect(rows) => {
+                let has_repeats = matches!(design.method, Method::Collect { has_repeats: true });
+                PartKeys::Loose(std::mem::replace(rows, collection(design.keys, has_repeats)).into_columns())
+            }
+        };
+        self.parts.push(Part {
+            len,
+            keys,
+            values: self.accumulators.iter_mut().map(Accumulator::take).collect(),
+        });
+    }
+}
+
+/// The end of the rows from `start` on that agree in the given columns.
+fn stretch(columns: &[Cow<[Word]>], start: usize, len: usize) -> usize {
+    let same = |column: &Cow<[Word]>, end: usize| {
+        column[start..end].iter().take_while(|&&word| word == column[start]).count()
+    };
+    columns.iter().fold(len, |end, column| start + same(column, end))
+}
+
+/// Adds the new keys among sorted rows, and gives each row's place.
+fn number_in_order(keys: &[Cow<[Word]>], rows: Range<usize>, out: &mut Builder) -> Vec<u32> {
+    let Some((last, outer)) = keys.split_last() else { return Vec::new() };
+    let (mut slots, mut fresh) = (Vec::with_capacity(rows.len()), vec![0; rows.len() + 1]);
+    let mut start = rows.start;
+    while start < rows.end {
+        let end = stretch(outer, start, rows.end);
+        let (list, is_old) = out.list_again(|level| outer[level][start]);
+        let mut latest = if is_old { list.get(list.len() - 1) } else { !last[start] };
+        let (base, mut found) = (list.len(), 0);
+        slots.extend(last[start..end].iter().map(|&word| {
+            fresh[found] = word;
+            found += usize::from(word != latest);
+            latest = word;
+            (base + found - 1) as u32
+        }));
+        list.extend_from_words(&fresh[..found]);
+        start = end;
+    }
+    slots
+}

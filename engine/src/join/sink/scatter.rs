@@ -1,0 +1,272 @@
+//! The last level of a join fused with its sink: whole lists are folded into a grid, without frames.
+//!
+//! This is the inner loop of a sparse matrix product, and of most recursive rules. Where there is nothing
+//! to fold, a dense list is held as a bitmap and goes in by whole words. The same pipeline, run to its
+//! end, is the plain twin, and takes over whenever this cannot.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use juggledb_lang::ir::{Expr, Operator, Sign, Var};
+use juggledb_storage::{Keys, Trie, Word, word_to_float};
+
+use super::grid::Grid;
+use super::{Groups, Sink, stretch};
+use crate::error::Result;
+use crate::join::access::{self, Purchase};
+use crate::join::expr::arithmetic::overflow;
+use crate::join::frame::Register;
+use crate::join::pipeline::{Instruction, Op, Place};
+use crate::join::vector::Vector;
+
+/// The end of a pipeline that can be fused.
+#[derive(Clone, Debug)]
+pub(in crate::join) struct Scatter {
+    /// The first instruction that it replaces.
+    pub start: usize,
+    pub lists: Place,
+    pub parent: Register,
+    /// The part of the aggregate's expression that is the same for a whole list.
+    pub outer: Option<Expr>,
+    /// The level that holds the other part, and whether that is added or multiplied.
+    inner: Option<(usize, bool)>,
+}
+
+impl Scatter {
+    /// `key` is the one key that the bindings are not sorted by.
+    pub fn find(pipeline: &[Instruction], key: Var, aggregate: Option<(Operator, &Expr)>) -> Option<Scatter> {
+        let start = pipeline
+            .iter()
+            .rposition(|instruction| !matches!(instruction.op, Op::Load { .. }))?
+            .checked_sub(1)?;
+        let (Op::Open { list, parent: Some(parent) }, Op::Expand { position: own, .. }) =
+            (&pipeline[start].op, &pipeline[start + 1].op)
+        else {
+            return None;
+        };
+        let (mut has_key, mut value) = (false, None);
+        for instruction in &pipeline[start + 2..] {
+            match instruction.op {
+                Op::Load { at, var, position } if position == *own && var == key && at == list.at => {
+                    has_key = true
+                }
+                Op::Load { at, var, position } if position == *own && value.is_none() => {
+                    value = Some((var, at.level))
+                }
+                _ => return None,
+            }
+        }
+        let mut scatter = Scatter { start, lists: list.at, parent: *parent, outer: None, inner: None };
+        if let Some((op, expr)) = aggregate {
+            let (outer, adds) = value.map_or(Some((expr.clone(), false)), |(var, _)| without(expr, var))?;
+            let is_inner = |var: &Var| *var == key || value.is_some_and(|(inner, _)| inner == *var);
+            if outer.vars().iter().any(is_inner)
+                || !matches!(op, Operator::Total | Operator::Min | Operator::Max)
+            {
+                return None;
+            }
+            (scatter.outer, scatter.inner) = (Some(outer), value.map(|(_, level)| (level, adds)));
+        }
+        has_key.then_some(scatter)
+    }
+}
+
+/// What a sum adds to `var`, or a product multiplies it with; and whether it is a sum.
+fn without(expr: &Expr, var: Var) -> Option<(Expr, bool)> {
+    match expr {
+        Expr::Product(factors) if factors.len() > 1 => {
+            let mut others = factors.clone();
+            others.remove(factors.iter().position(|factor| factor.var() == Some(var))?);
+            Some((Expr::Product(others), false))
+        }
+        Expr::Sum(terms) if terms.len() > 1 => {
+            let mut others = terms.clone();
+            others.remove(
+                terms.iter().position(|(sign, term)| *sign == Sign::Plus && term.var() == Some(var))?,
+            );
+            Some((Expr::Sum(others), true))
+        }
+        _ => None,
+    }
+}
+
+/// A stretch of lists that go into one prefix.
+struct Lists<'a> {
+    keys: &'a [i32],
+    starts: &'a [u32],
+    ends: &'a [u32],
+    /// The words of the inner values, and whether they are added.
+    inner: Option<(Keys<'a>, bool)>,
+}
+
+impl Sink<'_> {
+    /// Folds in the lists under `parents`. Says no, having done nothing, where it does not apply.
+    pub fn scatter(
+        &mut self,
+        scatter: &Scatter,
+        trie: &Trie,
+        parents: &[u32],
+        prefix: &[Cow<[Word]>],
+        outer: Option<&Vector>,
+    ) -> Result<bool> {
+        let level = scatter.lists.level;
+        if !matches!(self.groups, Groups::Grid { .. })
+            || self.design.kinds.iter().any(|kind| kind.picks() || kind.is_wide)
+        {
+            return Ok(false);
+        }
+        let (starts, ends) = access::open(trie, level, parents, parents.len())?;
+        let work = starts.iter().zip(&ends).map(|(start, end)| (end - start) as usize).sum();
+        if !trie.level(level).is_unpacked() && !access::has_paid(trie, level, Purchase::Keys, work * 16) {
+            return Ok(false);
+        }
+        let Keys::Narrow(keys) = trie.level(level).keys()? else { return Ok(false) };
+        // Without infinities no product or sum is NaN, so every binding has a value.
+        let is_finite = |level: usize| {
+            [trie.level(level).stats().min, trie.level(level).stats().max]
+                .iter()
+                .all(|&word| word_to_float(word).is_finite())
+        };
+        match (outer, scatter.inner) {
+            (None | Some(Vector::Int(_)), _) | (Some(Vector::Float(_)), None) => {}
+            (Some(Vector::Float(all)), Some((level, _)))
+                if is_finite(level) && all.iter().all(|one| one.is_finite()) => {}
+            _ => return Ok(false),
+        }
+        let inner = scatter
+            .inner
+            .map(|(level, adds)| trie.level(level).keys().map(|words| (words, adds)))
+            .transpose()?;
+        let bitmaps = match outer {
+            None if work >= 16 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work) => {
+                Bitmaps::of(trie, level, keys)?
+            }
+            _ => Arc::default(),
+        };
+        let mut start = 0;
+        while start < parents.len() {
+            self.enter(|key| prefix[key][start]);
+            let rows = start..stretch(prefix, start, parents.len());
+            start = rows.end;
+            let Groups::Grid { grid, .. } = &mut self.groups else { break };
+            let lists = Lists { keys, starts: &starts[rows.clone()], ends: &ends[rows.clone()], inner };
+            let state = self.accumulators.first_mut().map(|accumulator| &mut accumulator.state.values);
+            let op = self.design.kinds.first().map_or(Operator::Total, |kind| kind.op);
+            match (state, outer) {
+                (Some(Vector::Int(state)), Some(Vector::Int(outer))) => {
+                    fold_ints(grid, state, op, &lists, &outer[rows])?
+                }
+                (Some(Vector::Float(state)), Some(Vector::Float(outer))) => {
+                    fold_floats(grid, state, op, &lists, &outer[rows])
+                }
+                _ => mark(grid, &lists, &parents[rows], bitmaps.get()),
+            }
+        }
+        Ok(true)
+    }
+}
+
+fn fold_ints(grid: &mut Grid, state: &mut [i64], op: Operator, lists: &Lists, outer: &[i64]) -> Result<()> {
+    let times = |adds: bool, a: i64, b: Word| if adds { a.overflowing_add(b) } else { a.overflowing_mul(b) };
+    let overflowed = match op {
+        Operator::Total => fold(grid, state, lists, outer, times, i64::overflowing_add),
+        Operator::Min => fold(grid, state, lists, outer, times, |a, b| (a.min(b), false)),
+        _ => fold(grid, state, lists, outer, times, |a, b| (a.max(b), false)),
+    };
+    if overflowed { Err(overflow()) } else { Ok(()) }
+}
+
+fn fold_floats(grid: &mut Grid, state: &mut [f64], op: Operator, lists: &Lists, outer: &[f64]) {
+    let times =
+        |adds: bool, a: f64, b: Word| (if adds { a + word_to_float(b) } else { a * word_to_float(b) }, false);
+    match op {
+        Operator::Total => fold(grid, state, lists, outer, times, |a, b| (a + b, false)),
+        Operator::Min => fold(grid, state, lists, outer, times, |a, b| (if b < a { b } else { a }, false)),
+        _ => fold(grid, state, lists, outer, times, |a, b| (if b > a { b } else { a }, false)),
+    };
+}
+
+/// Says whether anything overflowed.
+#[inline]
+fn fold<T: Copy>(
+    grid: &mut Grid,
+    state: &mut [T],
+    lists: &Lists,
+    outer: &[T],
+    times: impl Fn(bool, T, Word) -> (T, bool),
+    plus: impl Fn(T, T) -> (T, bool),
+) -> bool {
+    let (least, mut overflowed) = (grid.least(), false);
+    for ((&start, &end), &outer) in lists.starts.iter().zip(lists.ends).zip(outer) {
+        let list = start as usize..end as usize;
+        let slots = lists.keys[list.clone()].iter().map(|&key| (Word::from(key) - least) as u32);
+        grid.note(slots.clone());
+        let bits = &mut grid.bits[..];
+        let add = |(slot, (value, overflow)): (u32, (T, bool))| {
+            let (sum, overflow_too) = plus(state[slot as usize], value);
+            state[slot as usize] = sum;
+            bits[slot as usize / 64] |= 1 << (slot % 64);
+            overflowed |= overflow | overflow_too;
+        };
+        match lists.inner {
+            None => slots.map(|slot| (slot, (outer, false))).for_each(add),
+            Some((Keys::Wide(words), adds)) => {
+                slots.zip(words[list].iter().map(|&word| times(adds, outer, word))).for_each(add)
+            }
+            Some((Keys::Narrow(words), adds)) => {
+                slots.zip(words[list].iter().map(|&word| times(adds, outer, word.into()))).for_each(add);
+            }
+        }
+    }
+    overflowed
+}
+
+fn mark(grid: &mut Grid, lists: &Lists, parents: &[u32], bitmaps: Option<&Bitmaps>) {
+    let least = grid.least();
+    for ((&start, &end), &parent) in lists.starts.iter().zip(lists.ends).zip(parents) {
+        let keys = &lists.keys[start as usize..end as usize];
+        let slots = keys.iter().map(|&key| (Word::from(key) - least) as u32);
+        grid.note(slots.clone());
+        let bits = &mut grid.bits[..];
+        match bitmaps.map_or(&[][..], |bitmaps| bitmaps.words(parent)) {
+            [] => slots.for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64)),
+            words => {
+                // A grid of one key starts at a multiple of 64.
+                let bits = &mut bits[(Word::from(keys[0]) - least) as usize / 64..];
+                bits.iter_mut().zip(words).for_each(|(bits, word)| *bits |= word);
+            }
+        }
+    }
+}
+
+/// The dense lists of a level, each as words from the one that holds its first key.
+struct Bitmaps {
+    starts: Vec<u32>,
+    words: Vec<u64>,
+}
+
+impl Bitmaps {
+    fn of(trie: &Trie, level: usize, keys: &[i32]) -> Result<Arc<OnceLock<Bitmaps>>> {
+        let cell = trie.attachment(level as u64, OnceLock::new);
+        let Some(lists) = trie.level(level).starts()? else { return Ok(cell) };
+        cell.get_or_init(|| {
+            let mut bitmaps = Bitmaps { starts: vec![0], words: Vec::new() };
+            for list in lists.windows(2).map(|ends| &keys[ends[0] as usize..ends[1] as usize]) {
+                let (first, base) = (list[0] >> 6, bitmaps.words.len());
+                let words = ((list[list.len() - 1] >> 6) - first) as usize + 1;
+                if list.len() >= words.max(8) {
+                    bitmaps.words.resize(base + words, 0);
+                    let words = &mut bitmaps.words[base..];
+                    list.iter().for_each(|&key| words[((key >> 6) - first) as usize] |= 1 << (key & 63));
+                }
+                bitmaps.starts.push(bitmaps.words.len() as u32);
+            }
+            bitmaps
+        });
+        Ok(cell)
+    }
+
+    fn words(&self, parent: u32) -> &[u64] {
+        &self.words[self.starts[parent as usize] as usize..self.starts[parent as usize + 1] as usize]
+    }
+}
