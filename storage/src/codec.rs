@@ -142,28 +142,33 @@ impl<B: AsRef<[u8]>> Words<B> {
     }
 
     /// For a chunk whose first word has the position `start`: fills `out` with the words at `positions`, up to
-    /// the first that lies outside it. Returns how many it gave, and how many numbers it unpacked for that.
+    /// the first that lies outside it. Returns how many it gave, and how many numbers it had to unpack in blocks.
     pub fn gather(&self, start: u32, positions: &[u32], out: &mut [Word]) -> (usize, usize) {
-        let (mut given, mut unpacked) = (0, 0);
-        let (fields, base, count) = (self.fields(), self.base, self.count);
-        let wanted = positions.iter().map(|position| position.wrapping_sub(start) as usize).zip(&mut *out);
-        let wanted = wanted.take_while(|(index, _)| *index < count);
+        let index = |position: u32| position.wrapping_sub(start) as usize;
+        let first = positions.first().map_or(0, |&position| index(position));
+        let most = &positions[..positions.len().min(self.count.saturating_sub(first))];
+        if most.len() >= 2 * BLOCK && are_consecutive(most) {
+            let (head, rest) = out[..most.len()].split_at_mut(first.next_multiple_of(BLOCK) - first);
+            self.gather(start, &most[..head.len()], head);
+            self.unpack(first + head.len(), rest);
+            return (most.len(), 0);
+        }
+        let given = leading(positions, |position| position.wrapping_sub(start) < self.count as u32);
+        let wanted = positions[..given].iter().map(|&position| index(position)).zip(&mut *out);
+        let mut unpacked = 0;
         if self.has_deltas() {
             let (mut block, mut numbers) = (usize::MAX, [0; BLOCK]);
             for (index, word) in wanted {
                 if block != index / BLOCK {
                     block = index / BLOCK;
-                    self.numbers(block * BLOCK, &mut numbers[..BLOCK.min(count - block * BLOCK)]);
+                    self.numbers(block * BLOCK, &mut numbers[..BLOCK.min(self.count - block * BLOCK)]);
                     unpacked += BLOCK;
                 }
                 *word = numbers[index % BLOCK];
-                given += 1;
             }
         } else {
-            for (index, word) in wanted {
-                *word = base.wrapping_add_unsigned(fields.get(index));
-                given += 1;
-            }
+            let (fields, base) = (self.fields(), self.base);
+            wanted.for_each(|(index, word)| *word = base.wrapping_add_unsigned(fields.get(index)));
         }
         self.finish(&mut out[..given]);
         (given, unpacked)
@@ -191,6 +196,19 @@ impl<B: AsRef<[u8]>> Words<B> {
     }
 }
 
+fn are_consecutive(positions: &[u32]) -> bool {
+    let is_step = |pair: &[u32]| pair[1].wrapping_sub(pair[0]) == 1;
+    positions[positions.len() - 1].wrapping_sub(positions[0]) as usize == positions.len() - 1
+        && positions.windows(2).fold(true, |all, pair| all & is_step(pair))
+}
+
+/// How many positions pass a test before the first that fails it. Whole groups are tested at once.
+fn leading(positions: &[u32], test: impl Fn(u32) -> bool) -> usize {
+    let passes = |group: &&[u32; 16]| group.iter().fold(true, |all, &position| all & test(position));
+    let known = 16 * positions.as_chunks().0.iter().take_while(passes).count();
+    known + positions[known..].iter().take_while(|&&position| test(position)).count()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -208,6 +226,9 @@ mod tests {
         let (given, _) = chunk.gather(9, &positions, &mut out);
         let expected: Vec<Word> = words.iter().copied().rev().step_by(3).collect();
         assert_eq!(out[..given], expected);
+        let positions: Vec<u32> = (0..words.len() as u32 + 9).skip(words.len() / 9).collect();
+        let (given, _) = chunk.gather(0, &positions, &mut out);
+        assert_eq!(out[..given], words[words.len() / 9..]);
         assert!(Words::new(&bytes, words.len() + 1).is_err());
         bytes.len() * 8 / words.len()
     }

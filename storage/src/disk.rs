@@ -31,7 +31,7 @@ const LOG: &str = "db";
 const SETTINGS: &str = "conf";
 
 /// A leaf splits at 17 keys, so keys this far ahead of the values split it before those arrive.
-const KEYS_AHEAD: u64 = 20;
+const KEYS_AHEAD: usize = 20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Map {
@@ -133,19 +133,24 @@ impl Disk {
     ///
     /// A split writes the whole leaf again. Splitting leaves while their values are still empty brings the
     /// log down from three times the chunks' size to 1.1 times.
-    pub fn put_chunks(&self, ids: Range<u64>, chunks: impl Iterator<Item = Result<Vec<u8>>>) -> Result<()> {
-        if ids.end - ids.start > KEYS_AHEAD {
-            self.check_room((ids.end - ids.start) * LONGEST_VALUE as u64)?;
+    pub fn put_chunks(
+        &self,
+        ids: impl Iterator<Item = u64> + Clone,
+        chunks: impl Iterator<Item = Result<Vec<u8>>>,
+    ) -> Result<()> {
+        let count = ids.clone().count();
+        let is_large = count > KEYS_AHEAD;
+        if is_large {
+            self.check_room((count * LONGEST_VALUE) as u64)?;
         }
-        let mut keys_end = if ids.end - ids.start > KEYS_AHEAD { ids.start } else { ids.end };
-        for (id, chunk) in ids.clone().zip(chunks) {
-            while keys_end < ids.end.min(id + KEYS_AHEAD) {
-                self.change(Map::Chunks, |tree| tree.insert(keys_end.to_be_bytes(), &[]))?;
-                keys_end += 1;
-            }
+        let mut ahead = ids.clone().take(if is_large { count } else { 0 });
+        let put_key = |id: u64| self.change(Map::Chunks, |tree| tree.insert(id.to_be_bytes(), &[]));
+        ahead.by_ref().take(KEYS_AHEAD).try_for_each(put_key)?;
+        for (id, chunk) in ids.zip(chunks) {
+            ahead.next().map_or(Ok(()), put_key)?;
             self.put(Map::Chunks, id, chunk?)?;
         }
-        self.visit(ids.end)
+        self.visit(u64::MAX)
     }
 
     /// Removes whatever chunks there are with these ids.

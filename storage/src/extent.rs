@@ -26,6 +26,11 @@ pub(crate) struct Span {
 }
 
 impl Span {
+    /// About how much of a compacted file it takes. Sled's share is mostly old copies of its index.
+    pub fn footprint(&self) -> u64 {
+        self.bytes + 400 * self.count
+    }
+
     pub fn ids(&self) -> Range<u64> {
         self.first..self.first.saturating_add(self.count)
     }

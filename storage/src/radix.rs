@@ -12,7 +12,7 @@ pub(crate) trait Packed: Copy + Ord + Default + Send + Sync {
     /// This number with `field`, which fits `width` bits, appended at the low end.
     fn push(self, field: u64, width: u32) -> Self;
     /// The 64 bits from `shift` upwards.
-    fn from_bit(self, shift: u32) -> u64;
+    fn bits_from(self, shift: u32) -> u64;
 }
 
 macro_rules! packed {
@@ -25,7 +25,7 @@ macro_rules! packed {
             }
 
             #[inline(always)]
-            fn from_bit(self, shift: u32) -> u64 {
+            fn bits_from(self, shift: u32) -> u64 {
                 self.wrapping_shr(shift) as u64
             }
         }
@@ -105,7 +105,7 @@ fn sort_with<P: Packed>(numbers: &mut [P], bits: Range<u32>, scratch: &mut [P]) 
 
 /// A stable counting sort by the digit at `shift`. Returns where each bucket starts.
 fn scatter<P: Packed>(from: &[P], to: &mut [P], shift: u32) -> [usize; BUCKETS + 1] {
-    let digit = |number: &P| number.from_bit(shift) as usize % BUCKETS;
+    let digit = |number: &P| number.bits_from(shift) as usize % BUCKETS;
     let mut starts = [0; BUCKETS + 1];
     for number in from {
         starts[digit(number) + 1] += 1;

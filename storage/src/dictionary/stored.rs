@@ -1,5 +1,6 @@
 //! Stored strings with consecutive ids, read a page at a time.
 
+use std::cmp::Ordering;
 use std::sync::{Arc, OnceLock};
 
 use crate::archive;
@@ -7,6 +8,7 @@ use crate::error::Result;
 use crate::extent::Extent;
 use crate::packed::Packed;
 use crate::trie::Trie;
+use crate::word::Word;
 
 const STRINGS_PER_PAGE: usize = 128;
 
@@ -51,7 +53,7 @@ impl Segment {
     }
 
     pub fn find(&self, text: &str, hash: u32) -> Result<Option<usize>> {
-        let Some(node) = self.index.level(0).find(0, (hash as i32).into())? else { return Ok(None) };
+        let Some(node) = self.node_of((hash as i32).into())? else { return Ok(None) };
         for child in self.index.level(1).children(node)? {
             let index = self.index.level(1).key(child)? as usize;
             if self.get(index)? == text {
@@ -65,6 +67,27 @@ impl Segment {
     pub fn strings_loaded(&self) -> usize {
         self.pages.get().map_or(0, |pages| pages.iter().filter(|page| page.get().is_some()).count())
             * STRINGS_PER_PAGE
+    }
+
+    /// Hashes are spread evenly, so a few estimates come closer than twenty halvings, each a cache miss.
+    fn node_of(&self, hash: Word) -> Result<Option<u32>> {
+        let hashes = self.index.level(0);
+        let (mut range, mut known) = (0..hashes.len() as u32, (hashes.len() as Word / 2, 0));
+        for _ in 0..6 {
+            if range.is_empty() {
+                return Ok(None);
+            }
+            let ahead = (i128::from(hash - known.1) * hashes.len() as i128) >> 32;
+            let guess = (known.0 + ahead as Word).clamp(range.start.into(), (range.end - 1).into()) as u32;
+            known = (guess.into(), hashes.key(guess)?);
+            match known.1.cmp(&hash) {
+                Ordering::Less => range.start = guess + 1,
+                Ordering::Equal => return Ok(Some(guess)),
+                Ordering::Greater => range.end = guess,
+            }
+        }
+        let node = hashes.lower_bound(range.clone(), hash)?;
+        Ok((node < range.end && hashes.key(node)? == hash).then_some(node))
     }
 
     fn read_page(&self, page: usize) -> Result<Page> {

@@ -19,7 +19,7 @@ use crate::trie::Trie;
 pub(super) struct Space {
     /// The spans of the last commit and those written since, by their first chunk.
     used: BTreeMap<u64, Held>,
-    used_bytes: u64,
+    used_footprint: u64,
     /// Spans that only readers still need.
     retired: Vec<Held>,
     garbage: Vec<Range<u64>>,
@@ -82,7 +82,7 @@ impl Space {
     pub fn keep(&mut self, spans: impl Iterator<Item = Span>) {
         let mut others = std::mem::take(&mut self.used);
         self.used.extend(spans.filter_map(|span| others.remove_entry(&span.first)));
-        self.used_bytes = self.used.values().map(|held| held.span.bytes).sum();
+        self.used_footprint = self.used.values().map(|held| held.span.footprint()).sum();
         self.tries
             .retain(|_, (_, stored)| stored.span().is_some_and(|span| self.used.contains_key(&span.first)));
         self.retired.extend(others.into_values());
@@ -105,13 +105,14 @@ impl Space {
         self.retired.iter().filter(|held| held.readers.strong_count() > 0).map(|held| held.span)
     }
 
-    /// The size of the chunks that are needed.
-    pub fn bytes(&self) -> u64 {
-        self.used_bytes + self.held_by_readers().map(|span| span.bytes).sum::<u64>()
+    /// About how large the file would be if it were compacted.
+    pub fn footprint(&self) -> u64 {
+        self.used_footprint + self.held_by_readers().map(|span| span.footprint()).sum::<u64>()
     }
 
     fn insert(&mut self, held: Held) {
-        self.used_bytes += held.span.bytes;
-        self.used_bytes -= self.used.insert(held.span.first, held).map_or(0, |before| before.span.bytes);
+        self.used_footprint += held.span.footprint();
+        self.used_footprint -=
+            self.used.insert(held.span.first, held).map_or(0, |before| before.span.footprint());
     }
 }

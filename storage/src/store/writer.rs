@@ -36,8 +36,8 @@ pub(super) struct Writer {
     /// Whether a failure has left the disk in doubt.
     in_doubt: bool,
     head_is_synced: bool,
-    /// The segment of the log in which the last commit ended, and how many have ended there.
-    segment: u64,
+    /// The segment of the log in which this writer's last commit ended, and how many have ended there.
+    segment: Option<u64>,
     commits_in_segment: u32,
     /// The size up to which the file is not compacted, after an attempt has failed.
     tolerated: u64,
@@ -71,7 +71,7 @@ impl Writer {
             space,
             in_doubt: false,
             head_is_synced: true,
-            segment: u64::MAX,
+            segment: None,
             commits_in_segment: 0,
             tolerated: 0,
         };
@@ -96,17 +96,17 @@ impl Writer {
         // After a failed sync the system may show bytes that it never stored, so new files are the safest cure.
         // They also give back the space that the commit took.
         let is_suspect = self.source.disk().has_failed();
-        self.compact_if_over(if is_suspect { 0 } else { self.space.bytes() * 5 / 4 + (1 << 20) });
+        self.compact_if_over(if is_suspect { 0 } else { self.space.footprint() * 5 / 4 + (1 << 20) });
         outcome
     }
 
     /// Housekeeping after a commit. Nothing depends on its success.
     fn tidy(&mut self) {
         // Asking for the file's size costs a system call, and makes the next write update the file's time.
-        let segment = self.source.disk().segment();
+        let segment = Some(self.source.disk().segment());
         if segment != self.segment {
             (self.segment, self.commits_in_segment) = (segment, 0);
-            self.compact_if_over(self.space.bytes() * 5 / 2 + (6 << 20));
+            self.compact_if_over(self.space.footprint() * 5 / 2 + (6 << 20));
         }
         self.commits_in_segment += 1;
         if self.commits_in_segment == 8 {
@@ -142,7 +142,7 @@ impl Writer {
     /// Copies what is needed to a new generation, and turns the head to it. That also clears any doubt.
     pub fn compact(&mut self) -> Result<()> {
         let source = self.source.clone();
-        source.disk().check_room(self.space.bytes() * 5 / 4)?;
+        source.disk().check_room(self.space.footprint() * 5 / 4)?;
         self.guarded(|writer| {
             // After a failed attempt the head may name what is about to be removed.
             source.folder.write_head(writer.head)?;
@@ -247,9 +247,8 @@ impl Writer {
         let (from, disk) = (self.source.disk(), Disk::create(to)?);
         spans.sort_by_key(|span| span.first);
         spans.dedup();
-        for span in spans {
-            disk.put_chunks(span.ids(), span.ids().map(|id| Ok(from.chunk(id)?.as_ref().to_vec())))?;
-        }
+        let ids = spans.iter().flat_map(Span::ids);
+        disk.put_chunks(ids.clone(), ids.map(|id| Ok(from.chunk(id)?.as_ref().to_vec())))?;
         Ok(disk)
     }
 
@@ -269,6 +268,10 @@ impl Drop for Writer {
     fn drop(&mut self) {
         // Nobody is left to tell of a failure, and every commit is durable without these.
         let _ = self.settle();
+        // Each time that it opens, sled overwrites all its free segments. Spare later readers that.
+        if self.segment.is_some() && !std::thread::panicking() {
+            self.compact_if_over(self.space.footprint() * 5 / 4 + (3 << 20));
+        }
         if !self.head_is_synced {
             let _ = self.source.folder.sync_head();
         }

@@ -19,7 +19,7 @@ const NODE: u8 = 2;
 pub(super) fn levels(mut columns: Vec<Column>, threads: usize) -> Vec<Level> {
     let rows = columns[0].len();
     columns.iter_mut().for_each(Column::narrow);
-    let mut marks: SmallVec<[u8; 64]> = smallvec![0; rows];
+    let mut marks: SmallVec<[u8; 64]> = smallvec![NODE; rows];
     marks[0] = GROUP | NODE;
     let mut groups = 1;
     let mut levels = Vec::with_capacity(columns.len());

@@ -60,6 +60,8 @@ fn sort_as<P: Packed>(
     let mut numbers = vec![P::default(); columns[0].len()];
     parallel::for_each(threads, numbers.chunks_mut(BLOCK).enumerate(), |(block, numbers)| {
         let first = block * BLOCK;
+        // A fresh page that is read before it is written faults twice, and the second time stops all threads.
+        numbers.fill(P::default());
         for (column, field) in columns.iter().zip(fields) {
             with_keys!(column.keys(), keys => for (number, key) in numbers.iter_mut().zip(&keys[first..]) {
                 *number = number.push(key.word().wrapping_sub(field.base) as u64, field.width);
@@ -77,13 +79,13 @@ fn sort_as<P: Packed>(
             let shift = bits.start + fields[index + 1..].iter().map(|field| field.width).sum::<u32>();
             let mask = mask(field.width);
             with_column!(column, keys => for (key, number) in keys.iter_mut().zip(&numbers) {
-                *key = Key::of(field.base.wrapping_add((number.from_bit(shift) & mask) as Word));
+                *key = Key::of(field.base.wrapping_add((number.bits_from(shift) & mask) as Word));
             });
         }
         None => {
             let mask = mask(bits.start);
             with_column!(column, keys => {
-                *keys = numbers.iter().map(|number| keys[(number.from_bit(0) & mask) as usize]).collect();
+                *keys = numbers.iter().map(|number| keys[(number.bits_from(0) & mask) as usize]).collect();
             });
         }
     });

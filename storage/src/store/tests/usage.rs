@@ -220,6 +220,40 @@ fn large_rewrites_do_not_grow_the_folder() {
 }
 
 #[test]
+fn closing_leaves_little_free_space() {
+    let folder = tempdir().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    commit_noise(&store, "r", 500_000, 1).unwrap();
+    commit_noise(&store, "r", 10, 1).unwrap();
+    let (open, expected) = (size(folder.path()), Contents::read(&store).unwrap());
+    drop(store);
+    assert!(open > 4_000_000 && size(folder.path()) < 10_000);
+    assert!(Contents::read(&Store::open(folder.path()).unwrap()).unwrap() == expected);
+}
+
+#[test]
+fn readers_go_on_while_a_writer_commits_and_compacts() {
+    let folder = tempdir().unwrap();
+    advance(&Store::open(folder.path()).unwrap(), 4, 30);
+    let store = Store::open(folder.path()).unwrap();
+    let (snapshot, expected) = (store.state(), Contents::after(4, 30).without_strings());
+    std::thread::scope(|scope| {
+        for last in 31..40 {
+            scope.spawn(|| assert!(Contents::of(&snapshot).unwrap() == expected));
+            advance(&store, 4, last);
+            store.compact().unwrap();
+        }
+    });
+}
+
+#[test]
+fn a_write_that_would_fill_the_disk_is_refused() {
+    let folder = tempdir().unwrap();
+    let disk = crate::disk::Disk::create(&folder.path().join("data")).unwrap();
+    assert!(disk.check_room(0).is_ok() && matches!(disk.check_room(1 << 62), Err(Error::Io(_))));
+}
+
+#[test]
 fn a_second_opener_is_refused_until_the_last_reader_is_gone() {
     let folder = tempdir().unwrap();
     commit_noise(&Store::open(folder.path()).unwrap(), "r", 100, 1).unwrap();
