@@ -47,7 +47,8 @@ fn an_answer_arrives_before_the_next_entry_and_means_that_its_entry_is_durable()
 fn predicates_are_listed_with_their_types_and_sizes() {
     let setup =
         "edge(a, b) -> int(a), int(b). road[x] = km -> string(x), float(km). edge(1, 2). edge(1, 3).\n";
-    let listed = repl(format!("{setup}from(x) <- edge(x, _).\n.predicates\n.tables ro\n")).ok();
+    let listed =
+        repl(format!("{setup}from(x) -> int(x). from(x) <- edge(x, _).\n.predicates\n.tables ro\n")).ok();
     let road = "road\t[x: string] = km: float\tstored\t0\n";
     assert_eq!(
         listed,

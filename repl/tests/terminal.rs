@@ -16,7 +16,7 @@ use pty_process::blocking::{Command, Pty};
 const ROWS: u16 = 120;
 const COLUMNS: u16 = 60;
 /// Only a failing test waits this long.
-const PATIENCE: Duration = Duration::from_secs(120);
+const PATIENCE: Duration = Duration::from_secs(60);
 const UP: &str = "\x1b[A";
 const CTRL_C: &str = "\x03";
 const CTRL_D: &str = "\x04";

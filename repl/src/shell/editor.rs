@@ -17,8 +17,8 @@ use rustyline::hint::Hinter;
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{
-    Behavior, Cmd, ColorMode, CompletionType, ConditionalEventHandler, Config, Context, Editor, Event,
-    EventContext, EventHandler, KeyCode, KeyEvent, Modifiers, Movement, RepeatCount,
+    Behavior, CharSearch, Cmd, ColorMode, CompletionType, ConditionalEventHandler, Config, Context, Editor,
+    Event, EventContext, EventHandler, KeyCode, KeyEvent, Modifiers, Movement, RepeatCount,
 };
 
 use super::complete::{Names, complete};
@@ -131,7 +131,7 @@ struct OnBackspace;
 impl ConditionalEventHandler for OnBackspace {
     fn handle(&self, _: &Event, _: RepeatCount, _: bool, context: &EventContext) -> Option<Cmd> {
         let at_margin = context.line()[..context.pos()].ends_with(MARGIN);
-        at_margin.then_some(Cmd::Kill(Movement::BackwardChar(MARGIN.len() as RepeatCount)))
+        at_margin.then_some(Cmd::Kill(Movement::ViCharSearch(1, CharSearch::Backward('\n'))))
     }
 }
 
