@@ -51,7 +51,11 @@ pub fn check(count: u64, trial: impl Fn(u64) -> Trial) {
             Verdict::Differs { symptom: other, details } if other == symptom => Some(details),
             _ => None,
         };
-        let tries = if symptom.contains("timeout") || symptom == INVALID { 0 } else { setting("JUGGLE_TRIES", 1000) as usize };
+        let tries = if symptom.contains("timeout") || symptom == INVALID {
+            0
+        } else {
+            setting("JUGGLE_TRIES", 1000) as usize
+        };
         let small = shrink(&script, tries, |script| details_if_same(script).is_some());
         let details = details_if_same(&small).unwrap_or_else(|| "it does not fail every time".into());
         let test = std::thread::current().name().unwrap_or_default().to_string();
@@ -69,11 +73,14 @@ const INVALID: &str = "the reference takes the program for invalid";
 
 pub fn compare(script: &Script, mode: Mode, threads: usize) -> Verdict {
     let (mut model, mut engine) = (Model::default(), Engine::new(mode, threads));
+    let mut any_failed = false;
     for (index, part) in script.parts.iter().enumerate() {
         let invalid = |details| Verdict::Differs { symptom: INVALID.into(), details };
         let before = model.clone();
         let expected = match parse(&part.text).map(|program| model.run(&part.name, &program)) {
             Ok(Outcome { result: Err(Failure::Undecided(_)), .. }) => return Verdict::Undecided,
+            // It reads what a part that failed would have defined.
+            Ok(Outcome { result: Err(Failure::Invalid), .. }) if any_failed => continue,
             Ok(Outcome { result: Err(Failure::Invalid), .. }) => {
                 return invalid(format!("part {}", index + 1));
             }
@@ -84,6 +91,7 @@ pub fn compare(script: &Script, mode: Mode, threads: usize) -> Verdict {
         if let Some((symptom, details)) = difference(&expected, &reply, mode) {
             return Verdict::Differs { symptom, details: format!("part {}: {details}", index + 1) };
         }
+        any_failed |= reply.result.is_err();
         match (&expected.result, &reply.result) {
             (Err(_), Ok(_)) => return Verdict::Undecided,
             (Ok(_), Err(_)) => model = before,

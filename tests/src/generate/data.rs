@@ -87,7 +87,7 @@ impl Generator {
             }
             preds.push(Pred::new(name, &sorts, self.chance(0.3)));
         }
-        if self.settings.extremes && self.chance(0.15) {
+        if self.settings.extremes && !self.domains.has_infinity && self.chance(0.15) {
             preds.push(Pred::new("z", &[Id, Id, Complex], true));
         }
         preds
