@@ -6,7 +6,7 @@
 //! | Fence | Meaning |
 //! | --- | --- |
 //! | `logic` | A whole program. It runs in memory as `example.logic`, and must succeed |
-//! | `logic db` | The same, on the page's one database, as `-e` runs it |
+//! | `logic db` | The same, on the database `page.db` (or with `db=NAME` another), as `-e` runs it |
 //! | `logic fails` | It must fail |
 //! | any, with `file=NAME` | Only written to that file |
 //! | `output`, `table` | What the program before it prints, as TSV or as tables, after any messages |
@@ -27,7 +27,6 @@ use std::{env, fs, thread};
 use common::{Folder, JUGGLE, Ran};
 
 const PROMPTS: [&str; 3] = ["juggle> ", "juggle* ", "   ...> "];
-const DATABASE: &str = "page.db";
 
 struct Block {
     line: usize,
@@ -114,6 +113,10 @@ impl Block {
     fn file(&self) -> Option<&str> {
         self.words.iter().find_map(|word| word.strip_prefix("file="))
     }
+
+    fn database(&self) -> Option<&str> {
+        self.words.iter().find_map(|word| word.strip_prefix("db=")).or(self.is("db").then_some("page.db"))
+    }
 }
 
 fn faults_of(page: &Path) -> Vec<String> {
@@ -141,9 +144,8 @@ fn faults_of(page: &Path) -> Vec<String> {
 fn program(folder: &Folder, block: &Block, printed: Option<Block>) -> Result<(), String> {
     folder.write("example.logic", &block.text);
     let format = if printed.as_ref().is_some_and(|printed| printed.is("table")) { "table" } else { "tsv" };
-    let source: &[&str] =
-        if block.is("db") { &["--db", DATABASE, "-e", &block.text] } else { &["example.logic"] };
-    let ran = folder.juggle(&[&["run", "--format", format], source].concat());
+    let source = block.database().map_or(vec!["example.logic"], |db| vec!["--db", db, "-e", &block.text]);
+    let ran = folder.juggle(&[&["run", "--format", format], &source[..]].concat());
     if ran.status != Some(block.is("fails").into()) {
         return Err(format!("exit status {:?}\n{}", ran.status, ran.err));
     }
@@ -166,7 +168,7 @@ fn repl(folder: &Folder, block: &Block) -> Result<(), String> {
             None => printed += line,
         }
     }
-    let database = if block.is("db") { DATABASE } else { "" };
+    let database = block.database().unwrap_or("");
     compare(&printed, &shell(folder, &format!("juggle --format table {database}"), &typed))
 }
 

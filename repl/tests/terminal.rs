@@ -138,7 +138,7 @@ fn tab_completes_predicates_commands_and_paths() {
     terminal.press("?- fr\t").ends_with("?- friend(");
     terminal.enter("who, _).", "│ Ada    │\n└────────┘\n1 row");
     terminal.press(".pred\t").ends_with(".predicates");
-    terminal.press("\r").shows("│ friend");
+    terminal.press("\r").shows("1 row  stored   friend(who: string, age: int)");
 }
 
 #[test]

@@ -7,26 +7,41 @@ use juggledb::{ErrorKind, Predicate, Snapshot, Value};
 
 use super::complete::Names;
 use super::tokens::tokens;
+use crate::args::Format;
 use crate::failure::{Failure, Result};
 use crate::output::Listing;
 use crate::runner::Job;
+use crate::terminal::counted;
 
 pub fn print_predicates(snapshot: &Snapshot, prefix: &str, job: &Job) -> Result {
-    let predicates = snapshot.predicates();
-    let rows = predicates.iter().filter(|predicate| predicate.name().starts_with(prefix)).map(|predicate| {
-        let kind = match (predicate.facts(), predicate.rules()) {
-            (_, []) => "stored",
-            (0, _) => "derived",
-            _ => "both",
-        };
-        vec![
-            predicate.name().into(),
-            signature(predicate).into(),
-            kind.into(),
-            Value::Int(predicate.rows() as i64),
-        ]
+    let mut predicates = snapshot.predicates();
+    predicates.retain(|predicate| predicate.name().starts_with(prefix));
+    if job.printer().format == Format::Table {
+        return job.print_text(&aligned(&predicates));
+    }
+    let rows = predicates.iter().map(|predicate| {
+        let rows = Value::Int(predicate.rows() as i64);
+        vec![predicate.name().into(), signature(predicate).into(), kind(predicate).into(), rows]
     });
     job.print_rows(&Listing::new(&["predicate", "columns", "kind", "rows"], rows))
+}
+
+/// Not a box, which would cut off the columns that the reader came for.
+fn aligned(predicates: &[Predicate]) -> String {
+    let sizes: Vec<_> = predicates.iter().map(|predicate| counted(predicate.rows() as u64, "row")).collect();
+    let Some(width) = sizes.iter().map(String::len).max() else { return "no predicates\n".into() };
+    let line = |(predicate, size): (&Predicate, &String)| {
+        format!("{size:>width$}  {:7}  {}{}\n", kind(predicate), predicate.name(), signature(predicate))
+    };
+    predicates.iter().zip(&sizes).map(line).collect()
+}
+
+fn kind(predicate: &Predicate) -> &'static str {
+    match (predicate.facts(), predicate.rules()) {
+        (_, []) => "stored",
+        (0, _) => "derived",
+        _ => "both",
+    }
 }
 
 /// `(x: int, y: int)` or `[x: int] = km: float`.
