@@ -1,14 +1,14 @@
 //! What a program gives back: answers, remarks and timings.
 //!
-//! An answer is whole and sorted, and its strings have been read, before its transaction commits.
-//! Reading it can therefore not fail.
+//! An answer is whole and sorted before its transaction commits, and owns its strings. Reading it can
+//! therefore not fail, and it may outlive its database.
 
 use std::fmt;
-use std::sync::Arc;
 use std::time::Duration;
 
 use juggledb_lang::ir::{self, Name};
-use juggledb_storage::{Dictionary, word_to_float};
+use juggledb_storage::{Word, word_to_float};
+use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
 use super::{Type, Value, rows};
@@ -27,10 +27,10 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    pub(super) fn new(report: Report, strings: &Arc<Dictionary>, commit: Duration) -> Outcome {
+    pub(super) fn new(report: Report, commit: Duration) -> Outcome {
         let Report { answers, notices, warnings, check, import, evaluate } = report;
         Outcome {
-            answers: answers.into_iter().map(|found| Answer::new(found, strings)).collect(),
+            answers: answers.into_iter().map(Answer::new).collect(),
             notices,
             warnings,
             timings: Timings { check, import, evaluate, commit },
@@ -122,16 +122,12 @@ impl Column {
 pub struct Answer {
     columns: Vec<Column>,
     rows: SortedRows,
-    strings: Arc<Dictionary>,
+    strings: FxHashMap<Word, Box<str>>,
 }
 
 impl Answer {
-    pub(super) fn new(found: Found, strings: &Arc<Dictionary>) -> Answer {
-        Answer {
-            columns: Column::list(found.names, &found.types),
-            rows: found.rows,
-            strings: strings.clone(),
-        }
+    pub(super) fn new(Found { names, types, rows, strings }: Found) -> Answer {
+        Answer { columns: Column::list(names, &types), rows, strings }
     }
 
     /// Its columns.
@@ -187,9 +183,7 @@ impl<'a> Row<'a> {
         match ty {
             Type::Int => Value::Int(word(level)),
             Type::Float => Value::Float(word_to_float(word(level))),
-            Type::String => {
-                self.answer.strings.get(word(level)).expect("an answer's strings are read").into()
-            }
+            Type::String => Value::from(&*self.answer.strings[&word(level)]),
             Type::Boolean => Value::Boolean(word(level) != 0),
             Type::Complex => Value::Complex(word_to_float(word(level)), word_to_float(word(level + 1))),
         }

@@ -67,7 +67,7 @@ pub(crate) fn evaluate_over(
 fn run_whole(
     mut session: Session,
     request: &Request,
-    strings: &Arc<Dictionary>,
+    strings: &Dictionary,
     control: &Control,
     commit: impl FnOnce(Arc<State>) -> Result<()>,
 ) -> Result<Outcome> {
@@ -80,7 +80,7 @@ fn run_whole(
     report.evaluate += finished - started;
     commit(state)?;
     publish(exports)?;
-    Ok(Outcome::new(report, strings, finished.elapsed()))
+    Ok(Outcome::new(report, finished.elapsed()))
 }
 
 /// Puts the exports of a transaction that has committed in their places.

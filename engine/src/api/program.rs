@@ -82,10 +82,12 @@ impl Program {
     pub(crate) fn start(self) -> Result<(Request, Control)> {
         let (control, started) = (self.options.start(), Instant::now());
         let name = self.name.unwrap_or_else(|| self.block.as_deref().unwrap_or("<program>").to_owned());
-        let parsed = juggledb_lang::parse(Arc::new(Source { name, text: self.text }), &|| control.check())?;
+        let source = Arc::new(Source { name, text: self.text });
+        let parsed = juggledb_lang::parse(source.clone(), &|| control.check())?;
         let parameters =
             self.parameters.iter().map(|(name, value)| Ok((name.clone(), value.to_parameter(name)?)));
         let request = Request {
+            source,
             parsed,
             block: self.block,
             parameters: parameters.collect::<Result<_>>()?,

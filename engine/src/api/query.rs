@@ -148,7 +148,7 @@ impl Prepared {
             (_, Some(lookup)) => {
                 let found =
                     lookup.run(&snapshot.state, parameters, Context { strings, control: &control })?;
-                Ok(Answer::new(found, strings))
+                Ok(Answer::new(found))
             }
             (_, None) => {
                 self.request.started = Instant::now();

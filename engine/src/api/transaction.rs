@@ -50,7 +50,7 @@ impl Transaction {
         let mut exports = Vec::new();
         let report = self.attempt(&control, |session, cx| session.run(&request, &mut exports, cx))?;
         self.exports.extend(exports);
-        Ok(Outcome::new(report, &self.writer.shared.strings, Duration::ZERO))
+        Ok(Outcome::new(report, Duration::ZERO))
     }
 
     /// A query that sees the changes so far.
@@ -165,7 +165,7 @@ impl Transaction {
         let mut exports = Vec::new();
         let report = self.attempt(control, |session, cx| session.run_apart(request, &mut exports, cx))?;
         self.exports.extend(exports);
-        Ok(Outcome::new(report, &self.writer.shared.strings, Duration::ZERO))
+        Ok(Outcome::new(report, Duration::ZERO))
     }
 }
 

@@ -69,8 +69,11 @@ impl Catalog {
     /// Replaces all the blocks, which have been checked against `schemas`.
     pub fn set_blocks(&mut self, mut blocks: BTreeMap<Name, Arc<Block>>) -> Result<()> {
         blocks.retain(|_, block| !block.is_empty());
-        let rules = blocks.values().flat_map(|block| &block.rules).map(|definition| definition.rule.clone());
-        let mut strata = juggledb_lang::stratify(rules.collect())?;
+        // Maintenance numbers a stratum's rules, so their order may not depend on which block has them where.
+        let mut rules: Vec<_> = blocks.values().flat_map(|block| &block.rules).collect();
+        rules.sort_by_key(|definition| &definition.text);
+        let mut strata =
+            juggledb_lang::stratify(rules.iter().map(|definition| definition.rule.clone()).collect())?;
         let mut derived: FxHashSet<Name> =
             strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
         for constraint in blocks.values().flat_map(|block| &block.constraints) {
@@ -112,5 +115,6 @@ const VIOLATIONS: &str = "violations of ";
 /// The predicate of the bindings that break a constraint. It is maintained as any other, so a constraint
 /// is checked on the change. No program can name it.
 pub(crate) fn violations(constraint: &str) -> Name {
-    format!("{VIOLATIONS}{constraint}").into()
+    // Maintenance sets `@` aside for the names of its own tables.
+    format!("{VIOLATIONS}{}", constraint.replace('@', "\\u{40}")).into()
 }

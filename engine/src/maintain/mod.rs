@@ -1,38 +1,83 @@
-//! Keeps what installed rules derive current.
+//! Keeps what installed rules derive current, at the cost of what changes.
+//!
+//! Each stratum is rewritten into [nodes](design) whose tables are all stored. A change passes through the nodes
+//! in order, and each turns the changes of its inputs into its own by running [delta rules](delta) on the one planner
+//! and executor. Whatever cannot follow a change, or would be slower for it, is computed afresh and compared with
+//! its old rows, so that those who read it still see only a change.
+//!
+//! Invariant: after a refresh, every table here is what its rules derive from the stored facts.
 
+mod best;
+mod delta;
+mod design;
+mod factors;
+mod groups;
 mod pending;
+mod refresh;
 mod rows;
+mod scene;
+mod sets;
 
-use juggledb_lang::ir::{Name, Rule, Schema, Stratum, Type};
+use std::sync::Arc;
+
+use juggledb_lang::ir::{Name, Schema, Stratum, Type};
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
 
+pub(crate) use design::Recipe;
+pub(crate) use factors::plan as plan_factors;
 pub(crate) use pending::Pending;
 pub(crate) use rows::{among, check_added_keys, key_width, matching, union_all};
 
 use crate::error::Result;
-use crate::eval;
+use crate::plan::Plan;
 use crate::table::{Context, Table, Tables};
+use design::Design;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Recipe {}
+type Schemas = FxHashMap<Name, Schema>;
 
-impl Recipe {
-    pub fn plain() -> Recipe {
-        Recipe {}
-    }
-}
-
+/// The rows of derived predicates, and all that is kept to maintain them.
 #[derive(Clone, Default)]
 pub(crate) struct Derived {
     tables: Tables,
+    /// By the least name of their stratum.
+    designs: Arc<FxHashMap<Name, Arc<Design>>>,
 }
 
-fn head_types(rule: &Rule) -> Vec<Type> {
-    rule.head.args.iter().map(|arg| arg.ty(&rule.vars)).collect()
+fn key(stratum: &Stratum) -> &Name {
+    stratum.preds.iter().min().expect("a stratum has a predicate")
 }
 
 impl Derived {
+    /// As it was stored. A stratum without a recipe is computed afresh when its inputs next change.
+    pub fn restore(
+        strata: &[Stratum],
+        schemas: &Schemas,
+        recipe: &dyn Fn(&str) -> Option<Recipe>,
+        stored: &dyn Fn(&str, &[Type]) -> Result<Table>,
+    ) -> Result<Derived> {
+        let (mut tables, mut designs) = (Tables::default(), FxHashMap::default());
+        for stratum in strata {
+            let design = Design::new(stratum, recipe(key(stratum)).unwrap_or_default(), schemas);
+            for (name, schema) in &design.schemas {
+                tables.insert(name.clone(), stored(name, &schema.types)?);
+            }
+            designs.insert(key(stratum).clone(), Arc::new(design));
+        }
+        Ok(Derived { tables, designs: Arc::new(designs) })
+    }
+
+    /// Follows what is `pending`. `facts` are the stored facts as they are now.
+    pub fn refresh(
+        &mut self,
+        strata: &[Stratum],
+        schemas: &Schemas,
+        facts: &Tables,
+        pending: Pending,
+        cx: Context,
+    ) -> Result<()> {
+        refresh::refresh(self, strata, schemas, facts, pending, cx)
+    }
+
     pub fn table(&self, pred: &str) -> Option<&Table> {
         self.tables.get(pred)
     }
@@ -42,62 +87,30 @@ impl Derived {
     }
 
     pub fn recipes(&self) -> impl Iterator<Item = (&Name, &Recipe)> {
-        std::iter::empty()
+        self.designs.iter().map(|(pred, design)| (pred, &design.recipe))
     }
 
-    pub fn has_recipes_of(&self, _: &Derived) -> bool {
-        true
+    /// Whether its recipes are known to be those of `other`.
+    pub fn has_recipes_of(&self, other: &Derived) -> bool {
+        Arc::ptr_eq(&self.designs, &other.designs)
     }
 
-    pub fn restore(
-        strata: &[Stratum],
-        _: &FxHashMap<Name, Schema>,
-        _: &dyn Fn(&str) -> Option<Recipe>,
-        stored: &dyn Fn(&str, &[Type]) -> Result<Table>,
-    ) -> Result<Derived> {
-        let rules = strata.iter().flat_map(|stratum| &stratum.rules);
-        let tables =
-            rules.map(|rule| Ok((rule.head.pred.clone(), stored(&rule.head.pred, &head_types(rule))?)));
-        Ok(Derived { tables: tables.collect::<Result<_>>()? })
+    pub fn keeps_factors(&self, pred: &str) -> bool {
+        self.designs.get(pred).is_some_and(|design| !design.recipe.steps.is_empty())
     }
 
-    pub fn refresh(
-        &mut self,
-        strata: &[Stratum],
-        schemas: &FxHashMap<Name, Schema>,
-        facts: &Tables,
-        pending: Pending,
-        cx: Context,
-    ) -> Result<()> {
-        let mut moved = pending.redefined;
-        self.tables.retain(|pred, _| !moved.contains(pred));
-        moved.extend(pending.facts.into_keys());
-        let (mut affected, mut schemas) = (Vec::new(), schemas.clone());
-        for stratum in strata {
-            if stratum
-                .rules
-                .iter()
-                .flat_map(Rule::reads)
-                .chain(stratum.preds.clone())
-                .any(|pred| moved.contains(&pred))
-            {
-                moved.extend(stratum.preds.clone());
-                stratum.preds.iter().for_each(|pred| drop(self.tables.remove(pred)));
-                let (name, types) = (stratum.rules[0].head.pred.clone(), head_types(&stratum.rules[0]));
-                schemas.entry(name.clone()).or_insert(Schema {
-                    name,
-                    types,
-                    names: None,
-                    is_function: false,
-                });
-                affected.push(stratum.clone());
-            }
+    /// The kept factors of a predicate, by the names that `plan` gives them, if that is the plan that is kept.
+    pub fn factors(&self, pred: &str, plan: &Plan) -> Option<Tables> {
+        let kept = &self.designs.get(pred)?.recipe.steps;
+        if !plan.steps.iter().map(factors::write).eq(kept.iter().cloned()) {
+            return None;
         }
-        let mut tables = facts.clone();
-        tables.extend(self.tables.clone());
-        eval::evaluate(&affected, &schemas, &mut tables, cx)?;
-        let derived = affected.iter().flat_map(|stratum| &stratum.preds);
-        self.tables.extend(derived.filter_map(|pred| tables.remove_entry(pred)));
-        Ok(())
+        let names = plan.steps.iter().filter(|step| step.output.is_none()).map(|step| &step.rule.head.pred);
+        names.map(|name| Some((name.clone(), self.tables.get(&factors::part(pred, name))?.clone()))).collect()
+    }
+
+    /// Whether the factors of a plan would be kept if its stratum were installed now, over these inputs.
+    pub fn would_keep(plan: &Plan, inputs: &Tables) -> bool {
+        !factors::worth_keeping(plan, inputs.values().map(Table::len).sum()).is_empty()
     }
 }

@@ -22,6 +22,10 @@ impl Pending {
         self.facts.is_empty() && self.redefined.is_empty()
     }
 
+    pub fn is_redefined(&self, pred: &str) -> bool {
+        self.redefined.contains(pred)
+    }
+
     /// Notes that `run` has changed a predicate's facts from `before`.
     pub fn record(&mut self, pred: &Name, before: Table, mut run: Run) -> Result<()> {
         let (_, runs) = self.facts.entry(pred.clone()).or_insert((before, Vec::new()));

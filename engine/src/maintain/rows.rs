@@ -1,6 +1,6 @@
 //! Finding rows by their first words, at a cost that follows what is found and not what is stored.
 
-use juggledb_storage::{Relation, Trie, Word};
+use juggledb_storage::{Relation, Run, Trie, Word};
 
 use crate::error::Result;
 use crate::eval;
@@ -101,4 +101,13 @@ pub(crate) fn union_all(tries: &[Trie]) -> Result<Trie> {
     }
     let (left, right) = tries.split_at(tries.len() / 2);
     Ok(union_all(left)?.union(&union_all(right)?)?)
+}
+
+/// The one run that does what these do in turn. There is at least one.
+pub(super) fn compose(runs: &[Run]) -> Result<Run> {
+    if let [only] = runs {
+        return Ok(only.clone());
+    }
+    let (earlier, later) = runs.split_at(runs.len() / 2);
+    Ok(compose(earlier)?.then(&compose(later)?)?)
 }

@@ -16,12 +16,19 @@ pub(super) struct Scope<'a> {
     pub settled: &'a dyn Fn(&str) -> bool,
     /// By the place of the import, so that checking twice reads no file twice.
     sniffed: FxHashMap<u32, Columns>,
+    /// What sniffing had to say.
+    notices: &'a mut Vec<String>,
     cx: Context<'a>,
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(session: &'a Session, request: &'a Request, cx: Context<'a>) -> Scope<'a> {
-        Scope { session, request, settled: &|_| true, sniffed: FxHashMap::default(), cx }
+    pub fn new(
+        session: &'a Session,
+        request: &'a Request,
+        notices: &'a mut Vec<String>,
+        cx: Context<'a>,
+    ) -> Scope<'a> {
+        Scope { session, request, settled: &|_| true, sniffed: FxHashMap::default(), notices, cx }
     }
 }
 
@@ -50,6 +57,7 @@ impl Environment for Scope<'_> {
             let sniffed = formats::Options::for_import(settings(import))
                 .and_then(|options| formats::sniff(&path, &options, self.cx))
                 .map_err(|error| error.at(&import.origin))?;
+            self.notices.extend(sniffed.notices);
             self.sniffed.insert(place, Columns { types: sniffed.types, names: sniffed.names });
         }
         Ok(self.sniffed.get(&place).cloned())

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use juggledb_lang::ir::{Name, Schema};
 use juggledb_lang::{Parsed, Program};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::Scope;
 use super::{Request, Session};
@@ -34,8 +34,22 @@ pub(super) struct Draft {
 
 impl Session {
     /// Checks a program and installs its definitions, which the program that it returns still has.
-    pub(super) fn define(&mut self, request: &Request, cx: Context) -> Result<Program> {
-        let draft = self.draft(request, cx)?;
+    pub(super) fn define(
+        &mut self,
+        request: &Request,
+        notices: &mut Vec<String>,
+        cx: Context,
+    ) -> Result<Program> {
+        let draft = match self.draft(request, notices, cx) {
+            Err(error)
+                if error.kind() == ErrorKind::UnknownPredicate
+                    && self.reveal_factors(&request.source.text, cx)? =>
+            {
+                notices.clear();
+                self.draft(request, notices, cx)?
+            }
+            draft => draft?,
+        };
         self.adopt(draft, request.block.as_ref(), cx)
     }
 
@@ -43,8 +57,8 @@ impl Session {
         Blocks { installed: self.state.catalog.blocks().clone(), transient: self.transient.block.clone() }
     }
 
-    fn draft(&self, request: &Request, cx: Context) -> Result<Draft> {
-        let mut scope = Scope::new(self, request, cx);
+    fn draft(&self, request: &Request, notices: &mut Vec<String>, cx: Context) -> Result<Draft> {
+        let mut scope = Scope::new(self, request, notices, cx);
         if let Some(name) =
             request.block.as_ref().filter(|&name| self.state.catalog.blocks().contains_key(name))
         {
@@ -78,14 +92,15 @@ impl Session {
     ) -> Result<Draft> {
         let stated: Vec<Name> = blocks.installed.values().flat_map(|block| block.states.clone()).collect();
         let has_facts = |pred: &str| self.facts(pred).is_some_and(|facts| !facts.is_empty());
+        let declared: FxHashSet<Name> = text.declarations().map(|schema| schema.name.clone()).collect();
         let settled = |pred: &str| {
             if self.is_transient(pred) {
-                return !text.declares(pred) || has_facts(pred);
+                return !declared.contains(pred) || has_facts(pred);
             }
             let is_stated = stated.iter().any(|each| &**each == pred);
             let is_kept = self.state.catalog.kept.contains(pred);
             (is_stated || is_kept)
-                && (!text.declares(pred) || is_stated || self.state.facts.has_inserted(pred))
+                && (!declared.contains(pred) || is_stated || self.state.facts.has_inserted(pred))
         };
         let mut scope = scope;
         scope.settled = &settled;
@@ -130,7 +145,7 @@ impl Session {
         } else {
             lasting.split_off(|pred| self.is_transient(pred))
         };
-        refuse_dangling(&lasting)?;
+        self.refuse_dangling(&lasting)?;
         let (transient_schemas, schemas): (FxHashMap<_, _>, FxHashMap<_, _>) =
             schemas.into_iter().partition(|(pred, _)| self.is_transient(pred));
 
@@ -145,7 +160,8 @@ impl Session {
                 Block::clone(blocks.as_ref().map_or(&self.transient.block, |blocks| &blocks.transient));
             block.absorb(transient);
             let rules = block.rules.iter().map(|each| each.rule.clone()).collect();
-            self.transient.strata = juggledb_lang::stratify(rules)?.into();
+            let factors = self.transient.factors.iter().cloned();
+            self.transient.strata = factors.chain(juggledb_lang::stratify(rules)?).collect();
             self.transient.block = Arc::new(block);
             self.transient.complete.clear();
         }
@@ -207,25 +223,18 @@ impl Session {
             Arc::make_mut(&mut Arc::make_mut(&mut self.state).catalog).kept.insert(pred.clone());
         }
     }
-}
 
-fn refuse_dangling(installed: &Block) -> Result<()> {
-    for rule in installed.rules.iter().map(|each| &each.rule) {
-        if let Some(read) = rule.reads().iter().find(|pred| juggledb_lang::is_transient(pred)) {
-            let head = &rule.head.pred;
-            let message =
-                format!("`{head}` is stored, so it cannot read `{read}`, which lasts for one transaction");
-            let hint = format!("give `{read}` a name without `_`, or store the rows once with `+{head}`");
-            return Err(Error::new(ErrorKind::Unsupported, message).at(&rule.origin).with_hint(hint));
+    fn refuse_dangling(&self, installed: &Block) -> Result<()> {
+        for rule in installed.rules.iter().map(|each| &each.rule) {
+            if let Some(read) = rule.reads().iter().find(|pred| self.is_transient(pred)) {
+                let head = &rule.head.pred;
+                let message = format!(
+                    "`{head}` is stored, so it cannot read `{read}`, which lasts for one transaction"
+                );
+                let hint = format!("give `{read}` a name without `_`, or store the rows once with `+{head}`");
+                return Err(Error::new(ErrorKind::Unsupported, message).at(&rule.origin).with_hint(hint));
+            }
         }
-    }
-    Ok(())
-}
-
-trait Declares {
-    fn declares(&self, _: &str) -> bool {
-        false
+        Ok(())
     }
 }
-
-impl Declares for Parsed {}

@@ -10,8 +10,11 @@ use rustc_hash::FxHashSet;
 use super::{Report, Request, Session};
 use crate::error::{ErrorKind, Result};
 use crate::explain::{ExplainFormat, Explanation};
-use crate::plan::Trust;
+use crate::maintain::Derived;
+use crate::plan::{Step, Trust};
 use crate::table::{Context, Tables};
+
+const KEPT: &str = "kept and maintained";
 
 struct Walk<'a> {
     session: Session,
@@ -31,7 +34,7 @@ impl Session {
         analyze: bool,
         cx: Context,
     ) -> Result<String> {
-        let program = self.define(request, cx)?;
+        let program = self.define(request, &mut Vec::new(), cx)?;
         self.load(&program, request, &mut Report::default(), cx)?;
         let mut walk = Walk {
             explanation: Explanation::new(format, analyze, &program, &self.all_schemas()),
@@ -93,11 +96,22 @@ impl Walk<'_> {
     fn stratum(&mut self, stratum: &Stratum) -> Result<()> {
         let own = if self.analyze { &[][..] } else { &stratum.preds };
         let (tables, mut trust) = self.tables(stratum.rules.iter(), own)?;
-        let is_installed = !self.session.is_transient(&stratum.preds[0]);
-        if is_installed {
+        let mut remark = None;
+        if !self.session.is_transient(&stratum.preds[0]) {
             trust = Trust::Finiteness;
+            remark = self.session.plan_of(stratum, self.cx)?.map(|(plan, inputs)| {
+                let pred = &stratum.preds[0];
+                let derived = &self.session.state.derived;
+                match self.session.pending.is_redefined(pred) {
+                    true if Derived::would_keep(&plan, &inputs) => KEPT,
+                    false if derived.factors(pred, &plan).is_some() => KEPT,
+                    false if derived.keeps_factors(pred) => "not kept: those of a plan for earlier data are",
+                    _ => "not kept: a factor is far larger than the inputs, or a sum too large for an int",
+                }
+            });
         }
-        self.explanation.stratum(stratum, trust, &|_| None, &tables, self.cx)
+        let remark = |step: &Step| remark.filter(|_| step.output.is_none()).map(String::from);
+        self.explanation.stratum(stratum, trust, &remark, &tables, self.cx)
     }
 
     fn statements(&mut self, mut rest: &[Statement]) -> Result<()> {

@@ -8,6 +8,7 @@
 mod check;
 mod define;
 mod explain;
+mod factors;
 mod files;
 mod lookup;
 mod read;
@@ -17,8 +18,9 @@ mod update;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use juggledb_lang::ir::{Const, Name, Schema, Stratum, Type};
+use juggledb_lang::ir::{Const, Name, Schema, Source, Stratum, Type};
 use juggledb_lang::{Constraint, Parsed, Statement};
+use juggledb_storage::Word;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use files::{Access, Files};
@@ -33,6 +35,7 @@ use crate::table::{Context, Table, Tables, decode};
 
 /// A parsed program, and how to run it.
 pub(crate) struct Request {
+    pub source: Arc<Source>,
     pub parsed: Parsed,
     /// The block that it replaces.
     pub block: Option<Name>,
@@ -65,6 +68,8 @@ pub(crate) struct Found {
     pub names: Vec<Name>,
     pub types: Vec<Type>,
     pub rows: SortedRows,
+    /// The strings of the rows, by id. An answer that held the dictionary would keep its database open.
+    pub strings: FxHashMap<Word, Box<str>>,
 }
 
 #[derive(Clone)]
@@ -82,7 +87,10 @@ pub(crate) struct Session {
 struct Transient {
     schemas: FxHashMap<Name, Schema>,
     block: Arc<Block>,
+    /// Those of `factors`, and then those of `block`.
     strata: Arc<[Stratum]>,
+    /// The steps of installed rules that a program has named.
+    factors: Vec<Stratum>,
     facts: Facts,
     /// The derived ones that have been computed in full.
     complete: Tables,
@@ -103,7 +111,7 @@ impl Session {
     /// Runs a program, all but its constraints. Its exports go to `exports`, to be published at the commit.
     pub fn run(&mut self, request: &Request, exports: &mut Vec<Staged>, cx: Context) -> Result<Report> {
         let mut report = Report::default();
-        let program = self.define(request, cx)?;
+        let program = self.define(request, &mut report.notices, cx)?;
         report.warnings = program.warnings.iter().map(ToString::to_string).collect();
         report.check = request.started.elapsed();
         self.load(&program, request, &mut report, cx)?;
@@ -160,7 +168,7 @@ impl Session {
     }
 
     fn is_transient(&self, pred: &str) -> bool {
-        self.one_shot || juggledb_lang::is_transient(pred)
+        self.one_shot || juggledb_lang::is_transient(pred) || self.transient.schemas.contains_key(pred)
     }
 
     fn facts(&self, pred: &str) -> Option<&Table> {

@@ -1,5 +1,7 @@
 //! Queries and exports, and finding the tables that any rule reads.
 
+use std::collections::hash_map::Entry;
+
 use juggledb_lang::ir::{Name, Rule, Schema, Stratum, Type};
 use juggledb_lang::{Query, Statement};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -140,11 +142,15 @@ pub(super) fn found(query: &Query, table: &Table, cx: Context) -> Result<Found> 
         eval::check_keys(&query.rule.head.pred, table, cx).map_err(|error| error.at(&query.rule.origin))?;
     }
     let rows = formats::sorted_rows(table, cx)?;
-    // Sorting has read the strings, unless there was nothing to compare.
-    for column in
-        (0..query.types.len()).filter(|&column| rows.len() == 1 && query.types[column] == Type::String)
-    {
-        cx.strings.get(rows.word(0, table.level_of(column)))?;
+    let mut strings = FxHashMap::default();
+    for column in (0..query.types.len()).filter(|&column| query.types[column] == Type::String) {
+        cx.control.check()?;
+        let level = table.level_of(column);
+        for id in (0..rows.len()).map(|row| rows.word(row, level)) {
+            if let Entry::Vacant(entry) = strings.entry(id) {
+                entry.insert(cx.strings.get(id)?.into());
+            }
+        }
     }
-    Ok(Found { names: query.columns.clone(), types: query.types.clone(), rows })
+    Ok(Found { names: query.columns.clone(), types: query.types.clone(), rows, strings })
 }

@@ -21,7 +21,8 @@ impl Session {
 
     /// Drops the rules and constraints that `clauses` holds, from whichever blocks have them.
     pub fn drop_clauses(&mut self, clauses: &Request, nothing: &Request, cx: Context) -> Result<()> {
-        let mut checked = juggledb_lang::check(&[&clauses.parsed], &mut Scope::new(self, clauses, cx))?;
+        let mut checked =
+            juggledb_lang::check(&[&clauses.parsed], &mut Scope::new(self, clauses, &mut Vec::new(), cx))?;
         let unwanted = Block::take_from(&mut checked.programs[0]);
         let mut blocks = self.blocks();
         let mut all: Vec<_> = blocks.installed.values_mut().chain([&mut blocks.transient]).collect();
@@ -52,7 +53,8 @@ impl Session {
     }
 
     fn keep_only(&mut self, blocks: Blocks, nothing: &Request, cx: Context) -> Result<()> {
-        let draft = self.draft_with(blocks, &nothing.parsed, Scope::new(self, nothing, cx), cx);
+        let draft =
+            self.draft_with(blocks, &nothing.parsed, Scope::new(self, nothing, &mut Vec::new(), cx), cx);
         let draft = draft.map_err(|error| match error.kind() {
             ErrorKind::UnknownPredicate => {
                 error.with_hint("this still reads what would be dropped: drop it first")

@@ -1,0 +1,334 @@
+//! One pass over the strata, in which each follows the changes of its inputs or is computed afresh.
+
+use std::sync::Arc;
+
+use juggledb_lang::ir::{Name, Stratum};
+use juggledb_storage::Run;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::design::{Design, Method, Node, Recipe, facts_of, inputs, owner};
+use super::rows::{check_added_keys, compose};
+use super::scene::{Change, Scene};
+use super::{Derived, Pending, Schemas, best, factors, key};
+use crate::control::Progress;
+use crate::error::{Error, ErrorKind, Result};
+use crate::eval;
+use crate::table::{Context, Table, Tables};
+
+/// A changed row costs about as much as this many rows do in a computation from scratch.
+const ROWS_PER_CHANGE: usize = 8;
+
+/// A change of fewer rows than this is always followed.
+const SMALL_CHANGE: usize = 64;
+
+/// A stratum is planned again when its inputs have grown this many times, and past [`SMALL_INPUT`] rows.
+const GROWTH: u64 = 8;
+const SMALL_INPUT: u64 = 1024;
+
+struct Pass<'a> {
+    derived: &'a mut Derived,
+    schemas: &'a Schemas,
+    facts: &'a Tables,
+    changes: FxHashMap<Name, Change>,
+    /// The tables that have changed in a way that is not known.
+    replaced: FxHashSet<Name>,
+    /// Strata to compute afresh, none of which reads another. They are planned together, to share steps.
+    queue: Vec<&'a Stratum>,
+    queued: FxHashSet<Name>,
+    cx: Context<'a>,
+}
+
+pub(super) fn refresh(
+    derived: &mut Derived,
+    strata: &[Stratum],
+    schemas: &Schemas,
+    facts: &Tables,
+    Pending { facts: changed, redefined, retyped }: Pending,
+    cx: Context,
+) -> Result<()> {
+    let mut replaced = FxHashSet::default();
+    if !redefined.is_empty() {
+        derived.forget(strata, &redefined, &retyped);
+        replaced.extend(redefined.into_iter().filter(|pred| !derived.tables.contains_key(pred)));
+    }
+    let mut changes = FxHashMap::default();
+    for (pred, (old, runs)) in changed.into_iter().filter(|_| !strata.is_empty()) {
+        let run = compose(&runs)?;
+        if !run.is_empty() {
+            changes.insert(
+                if derived.tables.contains_key(&pred) { facts_of(&pred) } else { pred },
+                Change { old, run },
+            );
+        }
+    }
+    let (queue, queued) = Default::default();
+    let mut pass = Pass { derived, schemas, facts, changes, replaced, queue, queued, cx };
+    strata.iter().try_for_each(|stratum| pass.visit(stratum))?;
+    pass.flush()
+}
+
+impl Derived {
+    /// Drops the designs that no longer fit a stratum, and every table but those that one may still start from.
+    fn forget(&mut self, strata: &[Stratum], redefined: &FxHashSet<Name>, retyped: &FxHashSet<Name>) {
+        let (mut designs, mut live) = (FxHashMap::default(), FxHashSet::default());
+        for stratum in strata {
+            live.extend(stratum.preds.iter().filter(|&pred| !retyped.contains(pred)).cloned());
+            let is_same = |pred: &Name| stratum.preds.contains(pred) && !redefined.contains(pred);
+            if let Some(design) = self.designs.get(key(stratum))
+                && design.preds.len() == stratum.preds.len()
+                && design.preds.iter().all(is_same)
+            {
+                live.extend(design.schemas.keys().cloned());
+                designs.insert(key(stratum).clone(), design.clone());
+            }
+        }
+        self.tables.retain(|name, _| live.contains(name));
+        self.designs = Arc::new(designs);
+    }
+}
+
+impl<'a> Pass<'a> {
+    fn visit(&mut self, stratum: &'a Stratum) -> Result<()> {
+        let design = self.derived.designs.get(key(stratum)).cloned();
+        let reads_queued = |inputs: &[Name]| inputs.iter().any(|input| self.queued.contains(input));
+        if design
+            .as_ref()
+            .map_or_else(|| reads_queued(&inputs(stratum)), |design| reads_queued(&design.inputs))
+        {
+            self.flush()?;
+        }
+        if let Some(design) = design {
+            if !design.inputs.iter().any(|input| self.has_moved(input)) {
+                return Ok(());
+            }
+            if self.still_suits(&design) {
+                match design.nodes.iter().try_for_each(|node| self.follow(node, &design)) {
+                    // A part, or a state between the old and the new, may overflow where the predicate does not.
+                    Err(error) if error.kind() == ErrorKind::Overflow => {}
+                    Ok(()) if self.has_oversized_factor(&design, &self.derived.tables, 2.0) => {}
+                    done => return done,
+                }
+            }
+        }
+        self.queue.push(stratum);
+        self.queued.extend(stratum.preds.iter().cloned());
+        Ok(())
+    }
+
+    fn report(&self, name: &str) {
+        self.cx.control.report(Progress::Recompute { name });
+    }
+
+    fn has_moved(&self, name: &Name) -> bool {
+        self.changes.contains_key(name) || self.replaced.contains(name)
+    }
+
+    /// A derived table, a predicate without rules, or the stored facts of one with rules.
+    fn table(&self, name: &str) -> Option<&Table> {
+        self.derived.tables.get(name).or_else(|| self.facts.get(owner(name)))
+    }
+
+    fn tables<'n>(&self, names: impl IntoIterator<Item = &'n Name>) -> Tables {
+        names.into_iter().filter_map(|name| Some((name.clone(), self.table(name)?.clone()))).collect()
+    }
+
+    fn rows(&self, names: &[Name]) -> usize {
+        names.iter().filter_map(|name| self.table(name)).map(Table::len).sum()
+    }
+
+    fn is_worth_following(&self, inputs: &[Name]) -> bool {
+        let changed: usize =
+            inputs.iter().filter_map(|input| self.changes.get(input)).map(|change| change.run.len()).sum();
+        !inputs.iter().any(|input| self.replaced.contains(input))
+            && (changed < SMALL_CHANGE || changed * ROWS_PER_CHANGE < self.rows(inputs))
+    }
+
+    /// Whether a design can follow this change, and what it was chosen for still holds.
+    fn still_suits(&self, design: &Design) -> bool {
+        let Recipe { facts, rows, steps, .. } = &design.recipe;
+        let expects_facts = |pred: &Name| facts.iter().any(|each| **each == **pred);
+        let gains_infinity = |input: &Name| {
+            self.changes.get(input).is_some_and(|change| best::has_infinity(&change.run.added, &change.old))
+        };
+        !design.nodes.is_empty()
+            && self.is_worth_following(&design.inputs)
+            && design.preds.iter().all(|pred| expects_facts(pred) || !self.has_facts(pred))
+            && (steps.is_empty() || !design.inputs.iter().any(gains_infinity))
+            && (!self.may_keep_factors(design)
+                || self.rows(&design.inputs) as u64 <= (rows * GROWTH).max(SMALL_INPUT))
+    }
+
+    /// The violations of a constraint are not stored, and neither are any factors of them.
+    fn may_keep_factors(&self, design: &Design) -> bool {
+        self.schemas.contains_key(&design.preds[0])
+    }
+
+    fn has_facts(&self, pred: &str) -> bool {
+        self.facts.get(pred).is_some_and(|facts| !facts.is_empty())
+    }
+
+    fn has_oversized_factor(&self, design: &Design, tables: &Tables, slack: f64) -> bool {
+        let prefix = factors::part(&design.preds[0], &design.preds[0]);
+        let mut sizes = design
+            .schemas
+            .keys()
+            .filter(|name| name.starts_with(&*prefix))
+            .filter_map(|name| tables.get(name));
+        !design.recipe.steps.is_empty()
+            && sizes
+                .any(|factor| factors::is_oversized(factor.len() as f64, self.rows(&design.inputs), slack))
+    }
+
+    fn follow(&mut self, node: &Node, design: &Design) -> Result<()> {
+        if !node.inputs.iter().any(|input| self.has_moved(input)) {
+            return Ok(());
+        }
+        let mut runs = None;
+        if self.is_worth_following(&node.inputs) {
+            let mut scene = Scene::new(&node.plans, self.cx);
+            for (name, table) in self.tables(node.inputs.iter().chain(&node.outputs)) {
+                scene.add(&name, &table, self.changes.get(&name));
+            }
+            runs = match &node.method {
+                Method::Sets(sets) => sets.follow(&mut scene)?,
+                Method::Groups(groups) => groups.follow(&mut scene)?,
+            };
+        }
+        let Some(runs) = runs else {
+            self.report(owner(&node.outputs[0]));
+            let mut tables = self.tables(&node.inputs);
+            eval::evaluate(std::slice::from_ref(&node.stratum), &design.schemas, &mut tables, self.cx)?;
+            return node.outputs.iter().try_for_each(|name| self.adopt(name, &tables, design));
+        };
+        for (name, run) in node.outputs.iter().zip(runs).filter(|(_, run)| !run.is_empty()) {
+            let old = self.derived.tables[name].clone();
+            let new = Table { layouts: old.layouts.clone(), rows: old.rows.with(run.clone())? };
+            if design.schemas[name].is_function {
+                let at_rule = |error: Error| error.at(&node.stratum.rules[0].origin);
+                check_added_keys(owner(name), &new, &run.added, self.cx).map_err(at_rule)?;
+            }
+            self.derived.tables.insert(name.clone(), new);
+            self.changes.insert(name.clone(), Change { old, run });
+        }
+        Ok(())
+    }
+
+    /// Designs the queued strata anew, and computes them.
+    fn flush(&mut self) -> Result<()> {
+        self.queued.clear();
+        let mut designs = Vec::new();
+        for stratum in std::mem::take(&mut self.queue) {
+            stratum.preds.iter().for_each(|pred| self.report(pred));
+            designs.push((stratum, self.design(stratum)?));
+        }
+        let together = match self.compute(designs.iter().map(|(stratum, design)| (*stratum, design))) {
+            Err(error) if may_be_a_parts(&error) => None,
+            computed => Some(computed?),
+        };
+        for (stratum, design) in designs {
+            match &together {
+                Some(tables) if !self.has_oversized_factor(&design, tables, 1.0) => {
+                    self.install(design, tables)?
+                }
+                Some(_) => self.compute_alone(stratum, self.simpler(stratum, &design))?,
+                None => self.compute_alone(stratum, design)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Computes a stratum by this design, or by a simpler one if its parts fail or are too large.
+    fn compute_alone(&mut self, stratum: &Stratum, design: Design) -> Result<()> {
+        match self.compute([(stratum, &design)]) {
+            Ok(tables) if !self.has_oversized_factor(&design, &tables, 1.0) => self.install(design, &tables),
+            Err(error) if !may_be_a_parts(&error) || design.nodes.is_empty() => Err(error),
+            _ => self.compute_alone(stratum, self.simpler(stratum, &design)),
+        }
+    }
+
+    fn install(&mut self, design: Design, computed: &Tables) -> Result<()> {
+        if let Some(old) = self.derived.designs.get(&design.preds[0]) {
+            for part in old.schemas.keys().filter(|&name| !old.preds.contains(name)) {
+                self.derived.tables.remove(part);
+                self.changes.remove(part);
+            }
+        }
+        design.schemas.keys().try_for_each(|name| self.adopt(name, computed, &design))?;
+        Arc::make_mut(&mut self.derived.designs).insert(design.preds[0].clone(), Arc::new(design));
+        Ok(())
+    }
+
+    fn design(&self, stratum: &Stratum) -> Result<Design> {
+        let facts = stratum.preds.iter().filter(|pred| self.has_facts(pred)).map(Name::to_string).collect();
+        let mut plain = Design::new(stratum, Recipe { facts, ..Recipe::plain() }, self.schemas);
+        let rows = self.rows(&plain.inputs);
+        plain.recipe.rows = rows as u64;
+        if self.may_keep_factors(&plain)
+            && let Some(plan) = factors::plan(stratum, &self.tables(&plain.inputs), self.cx)?
+        {
+            let recipe = Recipe { steps: factors::worth_keeping(&plan, rows), ..plain.recipe.clone() };
+            let factored = Design::new(stratum, recipe, self.schemas);
+            if !factored.nodes.is_empty() {
+                return Ok(factored);
+            }
+        }
+        Ok(plain)
+    }
+
+    /// A design without factors, and failing that one without any parts.
+    fn simpler(&self, stratum: &Stratum, design: &Design) -> Design {
+        let without_factors = Recipe { steps: Vec::new(), ..design.recipe.clone() };
+        Design::new(
+            stratum,
+            if design.recipe.steps.is_empty() { Recipe::default() } else { without_factors },
+            self.schemas,
+        )
+    }
+
+    fn compute<'d>(&self, designs: impl IntoIterator<Item = (&'d Stratum, &'d Design)>) -> Result<Tables> {
+        let (mut strata, mut schemas, mut tables) = (Vec::new(), Schemas::default(), Tables::default());
+        for (stratum, design) in designs {
+            tables.extend(self.tables(&design.inputs));
+            schemas.extend(design.schemas.clone());
+            if design.nodes.is_empty() {
+                strata.push(stratum.clone());
+                tables.extend(
+                    design
+                        .preds
+                        .iter()
+                        .filter_map(|pred| Some((pred.clone(), self.facts.get(pred)?.clone()))),
+                );
+            }
+            strata.extend(design.nodes.iter().map(|node| node.stratum.clone()));
+        }
+        if !strata.is_empty() {
+            eval::evaluate(&strata, &schemas, &mut tables, self.cx)?;
+        }
+        Ok(tables)
+    }
+
+    /// Takes a table that was computed afresh. Where it is much like the old one, only the difference is stored.
+    fn adopt(&mut self, name: &Name, computed: &Tables, design: &Design) -> Result<()> {
+        let mut new =
+            computed.get(name).cloned().unwrap_or_else(|| Table::empty(&design.schemas[name].types));
+        let followed = self.changes.remove(name).map(|change| change.old);
+        match followed.or_else(|| self.derived.tables.remove(name)) {
+            Some(old) if !self.replaced.contains(name) => {
+                let (before, after) = (old.rows.flat()?, new.rows.flat()?);
+                let run = Run { added: after.difference(&before)?, removed: before.difference(&after)? };
+                if run.len() * ROWS_PER_CHANGE <= new.len() {
+                    new.rows = old.rows.with(run.clone())?;
+                }
+                self.changes.extend((!run.is_empty()).then(|| (name.clone(), Change { old, run })));
+            }
+            _ => drop(self.replaced.insert(name.clone())),
+        }
+        self.derived.tables.insert(name.clone(), new);
+        Ok(())
+    }
+}
+
+/// Whether computing parts may have met an error that the stratum's own rules do not have, or would word otherwise.
+fn may_be_a_parts(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Overflow | ErrorKind::KeyConflict)
+}
