@@ -7,6 +7,8 @@ mod combine;
 mod execute;
 mod fixpoint;
 mod prepared;
+#[cfg(test)]
+mod tests;
 
 use juggledb_lang::ir::{Name, Recursion, Rule, Schema, Stratum};
 use rustc_hash::FxHashMap;

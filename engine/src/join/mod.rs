@@ -26,6 +26,8 @@ mod rows;
 mod run;
 mod sink;
 mod sort;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 use juggledb_lang::ir::{Fold, Name, Rule};
