@@ -175,7 +175,7 @@ TABLES = [
     grouped(
         "groups-by-computed-string",
         "shop",
-        "_g[string:substring[sent, 0, 7]] += pieces <- line(_, _, _, pieces, _, _, sent, _).",
+        "_g[month] += pieces <- line(_, _, _, pieces, _, _, sent, _), month = string:substring[sent, 0, 7].",
         "select sum(pieces) v from line group by substring(sent, 1, 7)",
     ),
     grouped(
