@@ -146,10 +146,12 @@ pub(super) fn is_missing(text: &str) -> bool {
 
 /// Whether the text is a number or a boolean in any spelling, and so no column's name.
 pub(super) fn is_value(text: &str) -> bool {
-    is_whole(text)
-        || any_float(text).is_some()
-        || boolean(text).is_some()
-        || complex(text, Mark::Point).is_some()
+    let could_be = matches!(
+        text.as_bytes(),
+        [b'0'..=b'9' | b'+' | b'-' | b'.' | b',' | b'(' | b'[' | b'i' | b'I' | b't' | b'T' | b'f' | b'F', ..]
+    );
+    let is_complex = || text.ends_with(['i', 'j', ')', ']']) && complex(text, Mark::Point).is_some();
+    could_be && (is_whole(text) || any_float(text).is_some() || boolean(text).is_some() || is_complex())
 }
 
 pub(super) fn unsigned(text: &str) -> &str {

@@ -12,10 +12,22 @@ use crate::formats::number::{self, Mark};
 use crate::formats::options::{Format, Options};
 use crate::formats::rows::{Rows, Stop, Value};
 
+/// A byte that would end a bare cell.
+const SPLITS: u8 = 1;
+/// A byte that might be detected as a delimiter or a quote.
+const MISLEADS: u8 = 2;
+
 pub(super) fn write(rows: &Rows, format: Format, options: &Options, output: &mut Output) -> Result<(), Stop> {
     let dialect = dialect(format, options.delimiter.as_deref());
+    let mut classes = [0; 256];
+    let mut classify =
+        |bytes: &str, class| bytes.bytes().for_each(|byte| classes[usize::from(byte)] |= class);
+    classify(if format == Format::Text { "\",;|\t " } else { "\",;|\t" }, MISLEADS);
+    classify(if dialect.delimiter == BLANKS { " \t" } else { &dialect.delimiter }, SPLITS);
+    classify("\n\r", SPLITS);
     let mut writer = Writer {
-        quotes_spaces: format == Format::Text || dialect.delimiter == BLANKS,
+        classes,
+        numbers_can_split: dialect.delimiter.contains(|c: char| c.is_alphanumeric() || "+-.".contains(c)),
         guards_formulas: options.guards_formulas(format),
         has_decimal_comma: options.decimal == Some(Mark::Comma),
         dialect,
@@ -53,7 +65,9 @@ fn starts_like_a_header(rows: &Rows) -> Result<bool, Stop> {
 
 struct Writer<'a, 'b> {
     dialect: Dialect,
-    quotes_spaces: bool,
+    /// For each byte, [`SPLITS`] and [`MISLEADS`] as they apply.
+    classes: [u8; 256],
+    numbers_can_split: bool,
     guards_formulas: bool,
     has_decimal_comma: bool,
     output: &'a mut Output<'b>,
@@ -74,32 +88,20 @@ impl Writer<'_, '_> {
             }
             match value {
                 Value::String(text) if self.guards_formulas && is_formula(text.as_bytes()) => {
-                    self.cell(&format!("'{text}"), self.looks_different(text))?;
+                    self.cell(&format!("'{text}"), true)?;
                 }
-                Value::String(text) => self.cell(text, self.looks_different(text))?,
+                Value::String(text) => self.cell(text, true)?,
                 _ if self.has_decimal_comma => self.cell(&value.to_string().replace('.', ","), false)?,
-                _ if [",", "\t", ";"].contains(&&*self.dialect.delimiter) => self.output.push(value),
-                _ => self.cell(&value.to_string(), false)?,
+                _ if self.numbers_can_split => self.cell(&value.to_string(), false)?,
+                _ => self.output.push(value),
             }
         }
         self.output.end_line()
     }
 
-    /// Whether the text, if bare, might not be read as this one string.
-    fn looks_different(&self, text: &str) -> bool {
-        text.bytes().any(|byte| {
-            matches!(byte, b'"' | b',' | b';' | b'|' | b'\t') || byte == b' ' && self.quotes_spaces
-        }) || text.trim().len() < text.len()
-            || text.starts_with(['#', '%'])
-            || number::is_missing(text)
-            || number::is_value(text)
-    }
-
-    fn cell(&mut self, text: &str, prefers_quotes: bool) -> Result<(), Stop> {
-        let delimiter = &self.dialect.delimiter;
-        let splits =
-            |c: char| c == '\n' || c == '\r' || delimiter.contains(c) || c == '\t' && delimiter == BLANKS;
-        let needs_quotes = text.contains(splits) || text.is_empty() && delimiter == BLANKS;
+    fn cell(&mut self, text: &str, is_string: bool) -> Result<(), Stop> {
+        let classes = text.bytes().fold(0, |classes, byte| classes | self.classes[usize::from(byte)]);
+        let needs_quotes = classes & SPLITS != 0 || text.is_empty() && self.dialect.delimiter == BLANKS;
         let output = &mut self.output.text;
         match self.dialect.quoting {
             Quoting::Verbatim if needs_quotes => {
@@ -108,11 +110,25 @@ impl Writer<'_, '_> {
                     shown(text.as_bytes())
                 )));
             }
-            Quoting::Strict | Quoting::Lenient if needs_quotes || prefers_quotes => {
-                output.extend(["\"", &text.replace('"', "\"\""), "\""]);
+            Quoting::Strict | Quoting::Lenient
+                if needs_quotes || is_string && (classes & MISLEADS != 0 || looks_like_no_string(text)) =>
+            {
+                output.push('"');
+                for piece in text.split_inclusive('"') {
+                    output.extend([piece, if piece.ends_with('"') { "\"" } else { "" }]);
+                }
+                output.push('"');
             }
             _ => output.push_str(text),
         }
         Ok(())
     }
+}
+
+/// Whether the text, if bare, would be trimmed, or pass for a comment, a missing value or a number.
+fn looks_like_no_string(text: &str) -> bool {
+    text.trim().len() < text.len()
+        || text.starts_with(['#', '%'])
+        || number::is_missing(text)
+        || number::is_value(text)
 }

@@ -128,6 +128,11 @@ impl Parquet {
             let why = "it is compressed with Brotli or LZO; write it with Snappy, gzip, LZ4 or zstd";
             return Err(ParquetError::General(why.to_owned()));
         }
+        if chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset()) < 0
+            || chunk.compressed_size() < 0
+        {
+            return Err(ParquetError::General("its place in the file is damaged".to_owned()));
+        }
         let pages = SerializedPageReader::new(Arc::clone(file), chunk, rows, None)?;
         let reader = get_column_reader(chunk.column_descr_ptr(), Box::new(pages));
         Ok(Decoder::new(reader, chunk.column_descr().max_def_level(), field.meaning, field.wants_text))
