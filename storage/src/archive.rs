@@ -4,10 +4,12 @@ use rkyv::api::high::{HighDeserializer, HighSerializer, HighValidator};
 use rkyv::bytecheck::CheckBytes;
 use rkyv::rancor::{Failure, Panic};
 use rkyv::ser::allocator::ArenaHandle;
+use rkyv::util::AlignedVec;
 use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 
+pub(crate) const ALIGNMENT: usize = 8;
 const CHECKSUM: usize = 4;
 
 /// Archives a value of less than 4 GiB, in a vector of at least this capacity.
@@ -19,7 +21,14 @@ where
     bytes
 }
 
-/// Validates an archive and reads it in place.
+/// A copy of some bytes that an archive can be read from.
+pub(crate) fn aligned(bytes: &[u8]) -> AlignedVec {
+    let mut copy = AlignedVec::with_capacity(bytes.len());
+    copy.extend_from_slice(bytes);
+    copy
+}
+
+/// Validates an archive that starts at a multiple of [`ALIGNMENT`], and reads it in place.
 pub(crate) fn access<T: Archive>(bytes: &[u8]) -> Result<&T::Archived>
 where
     T::Archived: for<'a> CheckBytes<HighValidator<'a, Failure>>,
@@ -32,7 +41,7 @@ pub(crate) fn from_bytes<T: Archive>(bytes: &[u8]) -> Result<T>
 where
     T::Archived: for<'a> CheckBytes<HighValidator<'a, Failure>> + Deserialize<T, HighDeserializer<Failure>>,
 {
-    rkyv::from_bytes::<T, Failure>(bytes).map_err(|_| malformed())
+    rkyv::from_bytes::<T, Failure>(&aligned(bytes)).map_err(|_| malformed())
 }
 
 /// The error for bytes that have the right checksum and still make no sense.

@@ -216,7 +216,7 @@ mod tests {
 
     /// Checks every way of reading, and returns the bits per word.
     fn round_trip(words: &[Word]) -> usize {
-        let bytes = encode(words);
+        let bytes = archive::aligned(&encode(words));
         let chunk = Words::new(&bytes, words.len()).unwrap();
         let mut out = vec![0; words.len()];
         chunk.unpack(0, &mut out);

@@ -40,16 +40,19 @@ pub(crate) enum Map {
     Slots,
 }
 
-/// Stored bytes whose checksum was right.
-pub(crate) struct Value {
-    sealed: sled::IVec,
-    len: usize,
+/// Stored bytes whose checksum was right, aligned for an archive. Sled's usually are, but it does not promise it.
+pub(crate) enum Value {
+    Shared { sealed: sled::IVec, len: usize },
+    Copied(rkyv::util::AlignedVec),
 }
 
 impl AsRef<[u8]> for Value {
     #[inline]
     fn as_ref(&self) -> &[u8] {
-        &self.sealed[..self.len]
+        match self {
+            Value::Shared { sealed, len } => &sealed[..*len],
+            Value::Copied(bytes) => bytes,
+        }
     }
 }
 
@@ -109,10 +112,12 @@ impl Disk {
 
     pub fn get(&self, map: Map, key: u64) -> Result<Option<Value>> {
         let Some(sealed) = self.call(map, |_, tree| tree.get(key.to_be_bytes()))? else { return Ok(None) };
-        match archive::unseal(key, &sealed).map(<[u8]>::len) {
-            Some(len) => Ok(Some(Value { sealed, len })),
-            None => Err(Error::corrupt("a stored value has the wrong checksum")),
-        }
+        let bytes =
+            archive::unseal(key, &sealed).ok_or_else(|| Error::corrupt("a value has the wrong checksum"))?;
+        Ok(Some(match bytes.as_ptr().addr() % archive::ALIGNMENT {
+            0 => Value::Shared { len: bytes.len(), sealed },
+            _ => Value::Copied(archive::aligned(bytes)),
+        }))
     }
 
     pub fn chunk(&self, id: u64) -> Result<Value> {
