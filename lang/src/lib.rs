@@ -32,5 +32,5 @@ pub use program::{
     Action, Change, Checked, Constraint, Definition, Facts, Program, QUERY, Query, Setting, SettingValue,
     Statement, Transfer, Tuples, Values, is_transient,
 };
-pub use strata::stratify;
+pub use strata::{StrictCycle, stratify, strict_cycles};
 pub use syntax::{Parsed, is_complete, parse, parse_literal};

@@ -1,24 +1,76 @@
 //! Demand: rewrites a program so that it computes only what its queries need.
+//!
+//! Strata that nothing reads are dropped. A predicate that is read only at known values of some columns
+//! is replaced by a *version*, `path@1`, whose rules are guarded by the values *asked* for, `path@1@asked`
+//! (magic sets).
+//!
+//! What must stay true:
+//!
+//! - A version holds exactly the predicate's tuples at the values asked for. So it may be negated or
+//!   aggregated as the predicate would be, once the program is stratified again.
+//! - A predicate is either computed whole under its own name, or has no rules under that name, which
+//!   then stands for its stored facts.
+//! - What is asked for is a constant or comes out of a relation, never out of arithmetic on a variable.
+//!   So a program that ends still ends.
+
+mod linear;
+mod shapes;
+mod sideways;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod versions;
 
 use juggledb_lang::ir::{Name, Rule, Schema, Stratum};
+use juggledb_lang::{stratify, strict_cycles};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The strata to evaluate so that the `wanted` rules, as they are afterwards, give the same answers
-/// as before, and so that the `whole` predicates are complete.
+use survey::Survey;
+use versions::{ASKED, Rewritten};
+
+/// Each attempt that fails gives up demand on a stratum of each offending cycle. Real programs need two or three.
+const ATTEMPTS: usize = 16;
+
+/// The strata to evaluate so that the `wanted` rules, as they are afterwards, give the same answers as
+/// before, and so that the `whole` predicates are complete. `stored` counts a predicate's stored tuples.
 pub(crate) fn rewrite(
     strata: Vec<Stratum>,
-    wanted: &mut [&mut Rule],
+    wanted: &mut [Rule],
     whole: &[Name],
-    _transient: &dyn Fn(&str) -> bool,
-    _has_facts: &dyn Fn(&str) -> bool,
-    _schemas: &mut FxHashMap<Name, Schema>,
+    stored: &dyn Fn(&str) -> usize,
+    schemas: &mut FxHashMap<Name, Schema>,
 ) -> Vec<Stratum> {
-    prune(strata, wanted.iter().flat_map(|rule| rule.reads()).chain(whole.iter().cloned()))
+    let strata = prune(strata, wanted, whole);
+    if strata.is_empty() {
+        return strata;
+    }
+    let mut survey = Survey::of(&strata, whole, stored, schemas);
+    for _ in 0..ATTEMPTS {
+        let Some(Rewritten { rules, wanted: asking, schemas: added }) = versions::rewrite(&survey, wanted)
+        else {
+            break;
+        };
+        let culprits = culprits(&rules, &survey);
+        if culprits.is_empty() {
+            let Ok(rewritten) = stratify(rules) else { break };
+            wanted.clone_from_slice(&asking);
+            schemas.extend(added.into_iter().map(|schema| (schema.name.clone(), schema)));
+            return prune(rewritten, wanted, whole);
+        }
+        culprits.into_iter().for_each(|stratum| survey.keep_whole(stratum));
+    }
+    strata
 }
 
-/// Keeps the strata that `roots` depend on.
-fn prune(mut strata: Vec<Stratum>, roots: impl Iterator<Item = Name>) -> Vec<Stratum> {
-    let mut needed: FxHashSet<Name> = roots.collect();
+/// The predicate that a version is of. Any other name stays as it is.
+pub(crate) fn original_name(name: &str) -> &str {
+    name.split_once('@').map_or(name, |(original, _)| original)
+}
+
+/// Keeps the strata that are read, directly or not.
+fn prune(mut strata: Vec<Stratum>, wanted: &[Rule], whole: &[Name]) -> Vec<Stratum> {
+    let mut needed: FxHashSet<Name> =
+        wanted.iter().flat_map(Rule::reads).chain(whole.iter().cloned()).collect();
     strata.reverse();
     strata.retain(|stratum| {
         let keep = stratum.preds.iter().any(|pred| needed.contains(pred));
@@ -29,4 +81,20 @@ fn prune(mut strata: Vec<Stratum>, roots: impl Iterator<Item = Name>) -> Vec<Str
     });
     strata.reverse();
     strata
+}
+
+/// Demand runs against the rules' direction, and may close a cycle through a negation or an aggregate.
+/// For each such cycle this picks a stratum to compute whole: the lowest that is negated or aggregated
+/// on it, or failing that the lowest that is asked for on it.
+fn culprits(rules: &[Rule], survey: &Survey) -> Vec<usize> {
+    let lowest = |names: &[Name]| {
+        names
+            .iter()
+            .filter(|name| name.contains('@'))
+            .filter_map(|name| survey.stratum_of(original_name(name)))
+            .min()
+    };
+    let cycles =
+        strict_cycles(rules).into_iter().filter(|cycle| cycle.preds.iter().any(|pred| pred.ends_with(ASKED)));
+    cycles.filter_map(|cycle| lowest(&cycle.strictly_read).or_else(|| lowest(&cycle.preds))).collect()
 }

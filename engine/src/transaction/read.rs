@@ -71,12 +71,7 @@ impl Session {
             if self.state.catalog.derives(&pred) {
                 self.refresh(cx)?;
             }
-            let table = match self.transient.complete.get(&pred) {
-                Some(complete) if !open.contains(&pred) => Some(complete),
-                _ if self.state.catalog.derives(&pred) => self.state.table(&pred),
-                _ => self.facts(&pred),
-            };
-            tables.extend(table.map(|table| (pred, table.clone())));
+            tables.extend(self.input(&pred, &open).map(|table| (pred, table.clone())));
         }
         if !strata.is_empty() {
             eval::evaluate(&strata, &schemas, &mut tables, cx)?;
@@ -86,6 +81,15 @@ impl Session {
                 .extend(in_full.filter_map(|pred| Some((pred.clone(), tables.get(pred)?.clone()))));
         }
         Ok(tables)
+    }
+
+    /// What evaluation starts from: all of a predicate, or its stored facts if it is `open` to be derived.
+    fn input(&self, pred: &str, open: &FxHashSet<Name>) -> Option<&Table> {
+        match self.transient.complete.get(pred) {
+            Some(complete) if !open.contains(pred) => Some(complete),
+            _ if self.state.catalog.derives(pred) => self.state.table(pred),
+            _ => self.facts(pred),
+        }
     }
 
     /// What is left of these transient strata under demand, with the schemas that evaluating it needs.
@@ -99,17 +103,9 @@ impl Session {
             return Default::default();
         }
         let open: FxHashSet<Name> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
-        let has_facts = |pred: &str| self.facts(pred).is_some_and(|facts| !facts.is_empty());
-        let (mut wanted, mut schemas): (Vec<&mut Rule>, _) =
-            (wanted.iter_mut().collect(), self.all_schemas());
-        let strata = demand::rewrite(
-            strata,
-            &mut wanted,
-            whole,
-            &|pred| open.contains(pred),
-            &has_facts,
-            &mut schemas,
-        );
+        let stored = |pred: &str| self.input(pred, &open).map_or(0, Table::len);
+        let mut schemas = self.all_schemas();
+        let strata = demand::rewrite(strata, wanted, whole, &stored, &mut schemas);
         (strata, schemas)
     }
 

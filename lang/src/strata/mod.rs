@@ -37,6 +37,29 @@ pub fn stratify(rules: Vec<Rule>) -> Result<Vec<Stratum>, Diagnostic> {
     Ok(strata)
 }
 
+/// Predicates that all depend on each other, some through a negation or an aggregate.
+#[derive(Clone, Debug, Default)]
+pub struct StrictCycle {
+    pub preds: Vec<Name>,
+    /// Those that are negated or aggregated within it.
+    pub strictly_read: Vec<Name>,
+}
+
+/// For a rewriting that must not make such a cycle, and wants to know where it did.
+pub fn strict_cycles(rules: &[Rule]) -> Vec<StrictCycle> {
+    let graph = Graph::of(rules, &|_| true);
+    let component = graph.components();
+    let mut cycles = vec![StrictCycle::default(); graph.names.len()];
+    for (name, &number) in graph.names.iter().zip(&component) {
+        cycles[number].preds.push(name.clone());
+    }
+    for edge in graph.strict_cycle_edges() {
+        cycles[component[edge.to]].strictly_read.push(graph.names[edge.to].clone());
+    }
+    cycles.retain(|cycle| !cycle.strictly_read.is_empty());
+    cycles
+}
+
 /// The operator of each function that has short forms.
 fn combines(rules: &[Rule]) -> Result<FxHashMap<Name, Combine>, Diagnostic> {
     let mut combines = FxHashMap::default();
