@@ -7,6 +7,8 @@ mod hints;
 pub(crate) mod implication;
 mod lexer;
 pub(crate) mod print;
+#[cfg(test)]
+mod tests;
 mod token;
 pub(crate) mod tree;
 
