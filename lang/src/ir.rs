@@ -73,7 +73,7 @@ impl Const {
 pub struct Schema {
     pub name: Name,
     pub types: Vec<Type>,
-    /// The declaration's variable names, one per column, if there is a declaration.
+    /// A name for each column: from the declaration, or else from an import's header or a rule's head.
     pub names: Option<Vec<Name>>,
     pub is_function: bool,
 }

@@ -5,7 +5,7 @@
 //!
 //! ```
 //! let checked = juggledb_lang::check_text("edge(1, 2). cost[x] += y * 0.5 <- edge(x, y).", &[])?;
-//! assert_eq!(checked.schemas["cost"].to_string(), "cost[c1] = c2 -> int(c1), float(c2).");
+//! assert_eq!(checked.schemas["cost"].to_string(), "cost[x] = total -> int(x), float(total).");
 //! let rule = &checked.programs[0].rules[0].rule;
 //! assert_eq!(rule.to_string(), "cost[x] += int:float:convert[y] * 0.5 <- edge(x, y).");
 //! # Ok::<(), juggledb_lang::Diagnostic>(())

@@ -14,6 +14,8 @@ mod typed;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::environment::Environment;
 use crate::fault::{Fault, Result};
@@ -64,6 +66,8 @@ pub fn check<E: Environment>(texts: &[&Parsed], environment: &mut E) -> Result<C
         }
         return Err(located(text)(fault));
     }
+
+    clauses().for_each(|(_, clause)| name_columns(clause, &mut predicates, environment));
 
     let mut drafts = drafts.into_iter();
     let mut programs = Vec::with_capacity(texts.len());
@@ -220,6 +224,31 @@ fn failed_declaration(sides: &Implication, predicates: &mut Predicates, host: &d
         Some(var) => Err(Fault::mistyped(sides.left.span, format!("`{var}` has no type"))
             .hint(format!("a declaration gives every variable one, as in `int({var})`"))),
         None => Ok(()),
+    }
+}
+
+/// Names an undeclared predicate's columns after the first head of its rules that tells them apart.
+fn name_columns(clause: &Spanned<Clause>, predicates: &mut Predicates, host: &dyn Host) {
+    let Clause::Rule(rule) = &clause.node else { return };
+    for Spanned { node: head, .. } in rule.heads.iter().filter(|head| head.node.action.is_none()) {
+        let Some(pred) = predicates.find(&head.pred.node, host).map(|pred| &mut predicates[pred]) else {
+            continue;
+        };
+        if pred.is_fixed || pred.is_imported || pred.names.is_some() {
+            continue;
+        }
+        let mut seen = FxHashSet::default();
+        let names = head.args.iter().enumerate().map(|(column, arg)| {
+            let is_value = head.is_function && column + 1 == head.args.len();
+            let name = match (head.combine.filter(|_| is_value), arg.var()) {
+                (Some(combine), _) => combine.operator().name(),
+                (None, Some(name)) => name.trim_start_matches('?'),
+                (None, None) if is_value => "value",
+                (None, None) => return None,
+            };
+            seen.insert(name).then(|| name.into())
+        });
+        pred.names = names.collect();
     }
 }
 

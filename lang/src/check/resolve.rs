@@ -224,7 +224,11 @@ impl<'a> Resolver<'a> {
         {
             let pred = self.function(name, keys.len())?;
             let mut args = self.exprs(keys, Mode::Bind, out)?;
-            args.push(self.expr(value, Mode::Bind, out)?);
+            let value = self.expr(value, Mode::Bind, out)?;
+            if let (Some(key), ExprKind::Var(var)) = (key_of(pred, &args), &value.node) {
+                out.values.entry(key).or_insert(*var);
+            }
+            args.push(value);
             return self.push(out, Literal::Atom(pred, args), first.span);
         }
         let mut left = self.expr(first, Mode::Bind, out)?;
@@ -330,11 +334,7 @@ impl<'a> Resolver<'a> {
 
     /// The variable for a function's value at these keys, which an atom of `out` binds.
     fn value(&mut self, pred: PredId, mut args: Vec<Expr>, span: Span, out: &mut Conjunction) -> Result<Var> {
-        let plain = args.iter().map(|arg| match arg.node {
-            ExprKind::Var(var) => Some(var),
-            _ => None,
-        });
-        let key = plain.collect::<Option<Vec<Var>>>().map(|vars| (pred, vars));
+        let key = key_of(pred, &args);
         if let Some(&value) = key.as_ref().and_then(|key| out.values.get(key)) {
             return Ok(value);
         }
@@ -344,6 +344,12 @@ impl<'a> Resolver<'a> {
         self.push(out, Literal::Atom(pred, args), span)?;
         Ok(value)
     }
+}
+
+/// For keys that are all variables.
+fn key_of(pred: PredId, keys: &[Expr]) -> Option<(PredId, Vec<Var>)> {
+    let vars = keys.iter().map(|key| if let ExprKind::Var(var) = key.node { Some(var) } else { None });
+    Some((pred, vars.collect::<Option<_>>()?))
 }
 
 fn call(builtin: &'static Builtin, args: Vec<Expr>, span: Span) -> Result<ExprKind> {

@@ -106,6 +106,9 @@ impl Typer<'_> {
             (Op::MakeComplex, [Expr::Const(Const::Float(re)), Expr::Const(Const::Float(im))]) => {
                 Expr::Const(Const::Complex(*re, *im))
             }
+            (Op::MakeComplex, [re, Expr::Const(Const::Float(0.0))]) => {
+                Expr::Call(Op::ToComplex, vec![re.clone()])
+            }
             _ => Expr::Call(builtin.op, args),
         };
         Ok(Typed { expr, ty: builtin.result })

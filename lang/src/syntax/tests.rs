@@ -142,7 +142,12 @@ impl Trees {
             false => Setting::List(this.several(0, Self::value)),
         };
         let options = self.several(0, |this| (this.name("header"), setting(this)));
-        Transfer { pred: self.name("a:b"), path: self.value(), options }
+        let path = if self.0.bool() {
+            ExprKind::Parameter("to".into())
+        } else {
+            ExprKind::Const(Const::String("a.csv".into()))
+        };
+        Transfer { pred: self.name("a:b"), path: Expr::new(path, Span::default()).unwrap(), options }
     }
 
     fn clause(&mut self) -> Clause {

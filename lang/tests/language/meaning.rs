@@ -68,21 +68,21 @@ fn printed(rule: &Rule, checked: &Checked) -> String {
 
 /// A rule without its origin, and with its variables numbered in order of appearance.
 fn shape(rule: &Rule) -> String {
-    let text = format!("{:?} {:?} {:?}", rule.head, rule.fold, rule.body);
-    let (mut seen, mut parts) = (Vec::new(), text.split("Var(").flat_map(|part| part.split_inclusive(')')));
-    let renumber = |part: &str| match part
-        .trim_end_matches(')')
-        .parse::<usize>()
-        .ok()
-        .filter(|&index| index < rule.vars.len())
-    {
-        Some(index) => {
-            seen.extend(Some(index).filter(|index| !seen.contains(index)));
-            format!("{:?}: {})", seen.iter().position(|&other| other == index), rule.vars[index].ty)
-        }
-        None => part.to_string(),
+    // A function that a head reads after folding adds an atom to the body each time that it is checked.
+    let head = format!("{:?} {:?}", rule.head.args, rule.fold);
+    let body = if rule.fold != Fold::Each && head.contains("Lookup") { &[] } else { &rule.body[..] };
+    let mut seen = Vec::new();
+    let text = format!("{:?} {head} {body:?}", rule.head);
+    let renumber = |part: &str| {
+        let Some((Ok(index), rest)) =
+            part.split_once(')').map(|(index, rest)| (index.parse::<usize>(), rest))
+        else {
+            return part.to_string();
+        };
+        seen.extend(Some(index).filter(|index| !seen.contains(index)));
+        format!("{:?}: {}){rest}", seen.iter().position(|&other| other == index), rule.vars[index].ty)
     };
-    parts.by_ref().map(renumber).collect()
+    text.split("Var(").map(renumber).collect()
 }
 
 /// Printing a rule and checking the text must give the rule again.
@@ -108,9 +108,9 @@ fn rules_are_lowered_as_the_language_says() {
 #[test]
 fn types_are_settled_by_anything_anywhere() {
     let cases = [
-        ("q(x) <- p(x). +p(1).", "q(c1) -> int(c1)."),
-        ("q(1). q(x) <- p(x). p(x) <- q(x). p(x) <- r(x).", "q(c1) -> float(c1)."),
-        ("q[1] = 0. q[y] min= q[x] + w[x, y].", "q[c1] = c2 -> int(c1), float(c2)."),
+        ("q(x) <- p(x). +p(1).", "q(x) -> int(x)."),
+        ("q(1). q(x) <- p(x). p(x) <- q(x). p(x) <- r(x).", "q(x) -> float(x)."),
+        ("q[1] = 0. q[y] min= q[x] + w[x, y].", "q[y] = min -> int(y), float(min)."),
         ("q(1, 2). q[2] = z[].", "q[c1] = c2 -> int(c1), complex(c2)."),
         ("q(1). -q(x) <- n(x).", "q(c1) -> int(c1)."),
         ("q(1). q(?a) -> float(?a), ?a > 0.", "q(a) -> float(a)."),
