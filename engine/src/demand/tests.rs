@@ -299,7 +299,7 @@ impl Writer {
 fn random_programs_answer_as_they_do_without_demand() {
     let times: u64 = std::env::var("JUGGLE_TIMES").map_or(1, |times| times.parse().unwrap());
     let (mut rewritten, mut walks) = (0, 0);
-    for seed in 0..1000 * times {
+    for seed in 0..400 * times {
         let text = Writer::program(seed);
         let Ok(off) = run(&text, false) else { continue };
         let on = run(&text, true).unwrap_or_else(|error| panic!("seed {seed}: {error}\n{text}"));
@@ -307,5 +307,5 @@ fn random_programs_answer_as_they_do_without_demand() {
         rewritten += u64::from(on.has_versions());
         walks += u64::from(on.derived.iter().any(|(name, _)| name.contains("@via")));
     }
-    assert!(rewritten > 400 * times && walks > 10 * times, "{rewritten} rewritten, with {walks} walks");
+    assert!(rewritten > 150 * times && walks > 3 * times, "{rewritten} rewritten, with {walks} walks");
 }

@@ -120,6 +120,7 @@ pub(crate) fn check_keys(name: &str, table: &Table, cx: Context) -> Result<()> {
         value.map(|value| value.to_string()).ok_or_else(join::overflow)
     };
     let keys = (0..value).map(|column| shown(0, column)).collect::<Result<Vec<_>>>()?.join(", ");
+    let name = crate::demand::original_name(name);
     let message = format!("`{name}[{keys}]` would be both {} and {}", shown(0, value)?, shown(1, value)?);
     Err(Error::new(ErrorKind::KeyConflict, message)
         .with_hint("a function has one value per key: combine the values with `+=`, `min=` or `max=`, replace one with `^`, or use a relation"))

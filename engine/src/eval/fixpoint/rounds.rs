@@ -243,7 +243,10 @@ fn endless(member: &Member) -> Error {
         if member.operator == Some(Combine::Min) { ("negative", "falls") } else { ("positive", "rises") };
     Error::new(
         ErrorKind::Stratification,
-        format!("`{}` {way} for ever: the data has a {sign} cycle", member.name),
+        format!(
+            "`{}` {way} for ever: the data has a {sign} cycle",
+            crate::demand::original_name(&member.name)
+        ),
     )
     .with_hint("count the steps in a first key, and put a limit on them")
 }
