@@ -1,0 +1,95 @@
+//! Decides between dense loops and the join. Both give the same rows, so an error here costs only time.
+
+use juggledb_lang::ir::{Literal, Operator, Rule};
+use juggledb_storage::Level;
+
+use super::grid::volume;
+use super::levels::MAX_CELLS_PER_ROW;
+use super::step::{Input, Step};
+use crate::control::Control;
+use crate::error::Result;
+use crate::table::{Layout, Tables};
+
+/// A step that cannot have this many bindings is done before the loops are set up.
+const MIN_BINDINGS: usize = 64;
+
+// Nanoseconds.
+const DENSE_PER_CELL_AND_OPERAND: f64 = 0.25;
+const DENSE_PER_STORED_CELL: f64 = 2.0;
+const CONVERSION_PER_ROW: f64 = 4.0;
+const JOIN_PER_BINDING_AND_ATOM: f64 = 2.0;
+const JOIN_PER_RESULT: f64 = 10.0;
+
+/// Rules out most steps by a glance at each atom, without allocating or passing over a level.
+pub(super) fn is_promising(rule: &Rule, tables: &Tables) -> Result<bool> {
+    let mut bindings = 1usize;
+    for literal in &rule.body {
+        let Literal::Atom(atom) = literal else { return Ok(false) };
+        let Some(table) = tables.get(&atom.pred) else { return Ok(false) };
+        let Some(trie) = table.rows.cached_flat() else { return Ok(false) };
+        bindings = bindings.saturating_mul(trie.len());
+        // The last column is left out if it may be a value.
+        let (mut cells, mut above) = (1.0, 1);
+        for (depth, (level, layout)) in trie.levels().iter().zip(table.layouts.iter()).enumerate() {
+            if depth + 1 < table.layouts.len() || above < trie.len() {
+                if !matches!(layout, Layout::Int | Layout::Boolean | Layout::String) {
+                    return Ok(false);
+                }
+                cells *= least_span(level)?;
+            }
+            above = level.len();
+        }
+        if cells > (MAX_CELLS_PER_ROW * trie.len()) as f64 {
+            return Ok(false);
+        }
+    }
+    Ok(bindings >= MIN_BINDINGS)
+}
+
+/// A level's keys span at least this many words.
+fn least_span(level: &Level) -> Result<f64> {
+    let (a, b) = if level.is_unpacked() && !level.is_empty() {
+        (level.key(0)?, level.key(level.len() as u32 - 1)?)
+    } else {
+        (level.stats().min, level.stats().max)
+    };
+    Ok(a.abs_diff(b) as f64 + 1.0)
+}
+
+/// Whether the loops are expected to beat the join, and to fit in memory.
+pub(super) fn pays(step: &Step, control: &Control) -> bool {
+    let density = |input: &Input| input.trie.len() as f64 / volume(&input.axes);
+    if step.inputs.iter().any(|input| density(input) * (MAX_CELLS_PER_ROW as f64) < 1.0) {
+        return false;
+    }
+    let (cells, results) = (volume(&step.axes), volume(&step.axes[..step.keys + step.witnesses]));
+    // Atoms are taken to be independent, but for filters on the keys of a larger atom. Those are mostly
+    // indicator projections, which the larger atom has passed before.
+    let widest = step.inputs.iter().max_by_key(|input| input.trie.len());
+    let is_implied = |input: &&Input| {
+        widest.is_some_and(|widest| {
+            !std::ptr::eq(widest, *input) && input.keys.iter().all(|key| widest.keys.contains(key))
+        })
+    };
+    let bindings =
+        cells * step.inputs.iter().filter(|input| !is_implied(input)).map(density).product::<f64>();
+    let atoms = step.inputs.len() as f64;
+    let mut join = JOIN_PER_BINDING_AND_ATOM * bindings * atoms + JOIN_PER_RESULT * results.min(bindings);
+    let mut dense = DENSE_PER_CELL_AND_OPERAND * cells * atoms.min(4.0);
+    let is_copied = step
+        .value
+        .as_ref()
+        .is_some_and(|value| matches!(value.op, Some(Operator::Total | Operator::LogSumExp)));
+    let mut stored = results;
+    for input in &step.inputs {
+        stored += volume(&input.axes) * f64::from(u8::from(is_copied) + u8::from(!input.has_grid));
+        let conversion = CONVERSION_PER_ROW * input.trie.len() as f64;
+        if !input.has_grid {
+            dense += conversion;
+        } else if !input.trie.levels().iter().all(Level::is_unpacked) {
+            join += conversion;
+        }
+    }
+    let words = if step.layouts.contains(&Layout::Complex) { 4.0 } else { 1.0 };
+    dense + DENSE_PER_STORED_CELL * stored < join && control.reserve((8.0 * words * stored) as usize).is_ok()
+}
