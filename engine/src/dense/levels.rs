@@ -22,8 +22,9 @@ pub(super) fn trie_of(grid: Grid, value: Option<Layout>) -> Result<Trie> {
     if grid.cells.len() > MAX_CELLS_PER_ROW * grid.rows {
         return Ok(Trie::from_levels((0..depths).map(|depth| nodes.level(depth)).collect())?);
     }
-    let trie =
-        Trie::generated((0..depths).map(|depth| nodes.summary(depth)).collect(), move |depth| nodes.level(depth))?;
+    let trie = Trie::generated((0..depths).map(|depth| nodes.summary(depth)).collect(), move |depth| {
+        nodes.level(depth)
+    })?;
     grid.attach(&trie, value);
     Ok(trie)
 }

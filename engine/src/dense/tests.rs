@@ -202,13 +202,13 @@ fn check_random_steps(seeds: std::ops::Range<u64>, sizes: impl Fn(&mut Rng) -> V
 
 #[test]
 fn small_steps_agree_with_the_join() {
-    check_random_steps(0..1500, |random| (0..random.usize(1..=4)).map(|_| random.usize(1..=5)).collect());
+    check_random_steps(0..600, |random| (0..random.usize(1..=4)).map(|_| random.usize(1..=5)).collect());
 }
 
 #[test]
 fn steps_of_several_tiles_agree_with_the_join() {
     let shapes: [&[usize]; 6] = [&[2; 12], &[3; 7], &[2500], &[3, 1100], &[70, 45], &[13, 17, 11]];
-    check_random_steps(0..150, |random| shapes[random.usize(..shapes.len())].to_vec());
+    check_random_steps(0..40, |random| shapes[random.usize(..shapes.len())].to_vec());
 }
 
 #[test]

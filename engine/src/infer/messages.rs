@@ -21,6 +21,7 @@ const MAX_ALIKE: usize = 12;
 
 /// A message with fewer cells is not worth pruning by indicator projections.
 const MIN_PRUNED_CELLS: f64 = 4096.0;
+const MAX_INDICATORS: usize = 1000;
 
 /// A bucket's product is stored if it would otherwise be computed more often than this.
 const MAX_PASSES: usize = 4;
@@ -44,6 +45,7 @@ pub(super) fn program(reduced: Reduced, goal: &Goal, control: &Control) -> Resul
         program: Program { predicates: Vec::new(), states, width: 0, weight: 0, results: Results::None },
         buckets: vec![Bucket::default(); count],
         projections: FxHashMap::default(),
+        unguarded: Vec::new(),
     };
     order.iter().enumerate().for_each(|(position, &variable)| tree.buckets[variable].position = position);
     potentials.into_iter().for_each(|potential| tree.add_factor(potential));
@@ -88,6 +90,8 @@ struct Tree {
     buckets: Vec<Bucket>,
     /// By factor and keys. `None` where the projection has every row, and so cannot prune.
     projections: FxHashMap<(Id, Vec<usize>), Option<Id>>,
+    /// Each predicate's density without its indicators, whose factors count again in a later bucket.
+    unguarded: Vec<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -133,13 +137,13 @@ impl Tree {
         scope.pop();
 
         let mut body = Body::of(inputs.iter().copied());
-        if self.program.cells(&scope) >= MIN_PRUNED_CELLS {
-            body.guards = self.indicators(variable, &scope);
-        }
-        // Guards are left out: their factors count in a later bucket.
-        let density = (self.density(&inputs) * self.program.cells(&[variable])).min(1.0);
+        body.guards = self.indicators(variable, &scope);
+        let unguarded = (self.density(&inputs) * self.program.cells(&[variable])).min(1.0);
+        let inherited = inputs.iter().map(|&id| self.program.predicates[id].density).fold(1.0, f64::min);
+        let density = unguarded.min(inherited * self.program.cells(&[variable])) * self.density(&body.guards);
         let parent = scope.last().copied();
         let up = self.add(format!("up_{variable}"), scope, Definition::Fold(op, body), density);
+        self.unguarded[up] = unguarded;
         self.buckets[variable].inputs = inputs;
         self.buckets[variable].up = up;
         let Some(parent) = parent else { return Some(up) };
@@ -148,15 +152,26 @@ impl Tree {
         None
     }
 
-    /// The projections on `scope` of the factors that wait in later buckets, where they lack a row.
+    /// The projections on `scope` of the factors that wait in later buckets, where they lack a row and no
+    /// child's message has met them already.
     fn indicators(&mut self, variable: usize, scope: &[usize]) -> Vec<Id> {
-        let mut factors: Vec<Id> =
-            scope.iter().flat_map(|&key| &self.buckets[key].sparse_factors).copied().collect();
-        let position = self.buckets[variable].position;
-        factors.retain(|&id| self.scope(id).iter().all(|&other| self.buckets[other].position > position));
+        let is_pruned = |scope: &&[usize]| self.program.cells(scope) >= MIN_PRUNED_CELLS;
+        if !is_pruned(&scope) {
+            return Vec::new();
+        }
+        let Bucket { position, children, .. } = &self.buckets[variable];
+        let pruned: Vec<_> =
+            children.iter().map(|&child| self.scope(self.buckets[child].up)).filter(is_pruned).collect();
+        let is_new = |&factor: &Id| {
+            let shared = || self.scope(factor).iter().filter(|key| scope.contains(key));
+            self.scope(factor).iter().all(|&other| self.buckets[other].position > *position)
+                && !pruned.iter().any(|keys| shared().all(|key| keys.contains(key)))
+        };
+        let sparse = scope.iter().flat_map(|&key| &self.buckets[key].sparse_factors);
+        let mut factors: Vec<Id> = sparse.copied().filter(is_new).collect();
         factors.sort_unstable();
         factors.dedup();
-        factors.into_iter().filter_map(|factor| self.projection(factor, scope)).take(MAX_ALIKE).collect()
+        factors.into_iter().filter_map(|factor| self.projection(factor, scope)).take(MAX_INDICATORS).collect()
     }
 
     fn projection(&mut self, factor: Id, onto: &[usize]) -> Option<Id> {
@@ -221,15 +236,23 @@ impl Tree {
         }
         if sources.iter().filter(|source| source.is_none()).count() > MAX_PASSES {
             let scope = [self.scope(up), &[variable]].concat();
-            belief =
-                Body::of([self.add_fold(format!("joint_{variable}"), scope, belief, self.density(&[up]))]);
+            belief = Body::of([self.add_fold(
+                format!("joint_{variable}"),
+                scope,
+                belief,
+                self.program.predicates[up].density,
+            )]);
         }
 
         for (child, source) in children.into_iter().zip(sources) {
             let up = self.buckets[child].up;
             let body = source.map_or_else(|| belief.without(up), |sibling| self.joint(sibling).without(up));
-            let down =
-                self.add_fold(format!("down_{child}"), self.scope(up).to_vec(), body, self.density(&[up]));
+            let down = self.add_fold(
+                format!("down_{child}"),
+                self.scope(up).to_vec(),
+                body,
+                self.program.predicates[up].density,
+            );
             self.buckets[child].down = Some(down);
             for lodger in std::mem::take(&mut self.buckets[child].lodgers) {
                 self.add_marginal(lodger, self.joint(child));
@@ -286,6 +309,7 @@ impl Tree {
     }
 
     fn add(&mut self, name: String, scope: Vec<usize>, definition: Definition, density: f64) -> Id {
+        self.unguarded.push(density);
         self.program.predicates.push(Predicate { name: name.into(), scope, definition, density });
         self.program.predicates.len() - 1
     }
@@ -296,6 +320,6 @@ impl Tree {
 
     /// The density of a product, if its factors' zeros fall independently.
     fn density(&self, functions: &[Id]) -> f64 {
-        functions.iter().map(|&id| self.program.predicates[id].density).product()
+        functions.iter().map(|&id| self.unguarded[id]).product()
     }
 }

@@ -19,6 +19,7 @@ const MAX_COUNTED_DEGREE: usize = 48;
 
 /// The most work for restarts, in tests of an edge. It takes a second or two.
 const MAX_WORK: f64 = 4e8;
+const MAX_RESTARTS: usize = 1000;
 
 /// Which variables share a factor.
 pub(super) struct Graph {
@@ -31,6 +32,8 @@ pub(super) struct Graph {
 struct Order {
     variables: Vec<usize>,
     cells: f64,
+    /// Whether it adds no edge, so that no other has smaller bags.
+    is_perfect: bool,
 }
 
 impl Graph {
@@ -54,10 +57,10 @@ impl Graph {
             return Err(Error::new(ErrorKind::Limit, message).with_hint("observe more of its variables"));
         };
         let mut work = first.work;
-        for round in 0.. {
+        for round in 0..MAX_RESTARTS {
             // No restart brings the widest models within reach, and their error should come soon.
             let budget = if best.cells > 1e15 { MAX_WORK / 20.0 } else { best.cells.min(MAX_WORK) };
-            if work as f64 >= budget {
+            if best.is_perfect || work as f64 >= budget {
                 break;
             }
             let noise = [0.01, 0.3, 1.0][round / 2 % 3];
@@ -105,7 +108,7 @@ impl<'a> Trial<'a> {
     fn run(&mut self, bound: f64, control: &Control) -> Result<Option<Order>> {
         let sizes = &self.graph.sizes;
         (0..sizes.len()).filter(|&variable| sizes[variable] > 1).for_each(|variable| self.rank(variable));
-        let mut order = Order { variables: Vec::new(), cells: 0.0 };
+        let mut order = Order { variables: Vec::new(), cells: 0.0, is_perfect: true };
         while let Some(Reverse((rank, variable))) = self.queue.pop() {
             let variable = variable as usize;
             if self.ranks[variable].take_if(|current| *current == rank).is_none() {
@@ -117,14 +120,15 @@ impl<'a> Trial<'a> {
             if order.cells > bound || self.neighbours[variable].len() >= MAX_WIDTH {
                 return Ok(None);
             }
-            self.eliminate(variable);
+            order.is_perfect &= !self.eliminate(variable);
         }
         Ok(Some(order))
     }
 
-    fn eliminate(&mut self, variable: usize) {
+    /// Tells whether it added an edge.
+    fn eliminate(&mut self, variable: usize) -> bool {
         let around: Vec<u32> = std::mem::take(&mut self.neighbours[variable]).into_iter().collect();
-        let mut changed = around.clone();
+        let (mut changed, mut has_filled) = (around.clone(), false);
         for &neighbour in &around {
             self.neighbours[neighbour as usize].remove(&(variable as u32));
         }
@@ -133,6 +137,7 @@ impl<'a> Trial<'a> {
                 if self.neighbours[a as usize].insert(b) {
                     self.neighbours[b as usize].insert(a);
                     let (of_a, of_b) = (&self.neighbours[a as usize], &self.neighbours[b as usize]);
+                    has_filled = true;
                     changed.extend(of_a.intersection(of_b));
                     self.work += 4 * of_a.len().min(of_b.len());
                 }
@@ -141,6 +146,7 @@ impl<'a> Trial<'a> {
         changed.sort_unstable();
         changed.dedup();
         changed.into_iter().for_each(|other| self.rank(other as usize));
+        has_filled
     }
 
     fn rank(&mut self, variable: usize) {

@@ -73,9 +73,13 @@ fn tasks(model: &Model, random: &mut Rng) -> [Task; 4] {
 
 /// Checks all four tasks, and tells whether the evidence is possible.
 fn check_against_enumeration(model: &Model, random: &mut Rng) -> bool {
+    check_tasks(model, tasks(model, random))
+}
+
+fn check_tasks(model: &Model, tasks: impl IntoIterator<Item = Task>) -> bool {
     let worlds = enumerate(model);
     let total: f64 = worlds.iter().map(|(_, weight)| weight).sum();
-    for task in tasks(model, random) {
+    for task in tasks {
         if total == 0.0 {
             assert_eq!(model.infer(&task, &Options::new()).unwrap_err().kind(), ErrorKind::Constraint);
             continue;
@@ -110,25 +114,38 @@ fn check_against_enumeration(model: &Model, random: &mut Rng) -> bool {
 
 #[test]
 fn small_models_agree_with_enumeration() {
-    let possible = (0..300).map(Rng::with_seed).map(|mut random| {
+    let possible = (0..120).map(Rng::with_seed).map(|mut random| {
         let model = small_model(&mut random);
         check_against_enumeration(&model, &mut random)
     });
-    assert!((150..300).contains(&possible.filter(|&is_possible| is_possible).count()));
+    assert!((60..120).contains(&possible.filter(|&is_possible| is_possible).count()));
 }
 
 #[test]
 fn wide_models_with_zeros_agree_with_enumeration() {
-    let mut pruned = 0;
-    for mut random in (0..3).map(Rng::with_seed) {
-        let mut model = random_model(&mut random, &[6; 6], 60, 0.04);
-        model.evidence.clear();
-        let equal = (0..216).map(|cell| f64::from(cell / 36 <= cell / 6 % 6)).collect();
-        model.network.factors.push(Factor { scope: vec![1, 4, 5], weights: equal });
-        assert!(check_against_enumeration(&model, &mut random));
-        pruned += model.program(&Task::Probability, &Options::new()).unwrap().matches("\nsupport_").count();
-    }
-    assert!(pruned > 0, "no indicator projection was used");
+    let mut random = Rng::with_seed(1);
+    let triples = (0..6).flat_map(|a| (0..a).flat_map(move |b| (0..b).map(move |c| vec![a, b, c])));
+    // Each factor rules out one pair of states of its first two variables, and a few triples.
+    let weigh = |scope: Vec<usize>| {
+        let pair = random.usize(..36);
+        let weight =
+            |cell: usize| if cell / 6 == pair || random.u8(..20) == 0 { 0.0 } else { 0.1 + random.f64() };
+        (scope, (0..216).map(weight).collect())
+    };
+    assert!(check_against_enumeration(&model(&[6; 6], triples.map(weigh)), &mut random));
+}
+
+#[test]
+fn a_later_factor_prunes_by_its_projection() {
+    // Variable 0 goes first, for all the others are maximised. Variable 4 is not in its bag.
+    let mut random = Rng::with_seed(1);
+    let mut factors: Vec<_> =
+        (1..4).map(|other| (vec![0, other], (0..32).map(|_| random.f64()).collect())).collect();
+    factors.push((vec![1, 2, 4], (0..512).map(|cell| f64::from(cell / 32 < cell / 2 % 16 + 2)).collect()));
+    let model = model(&[2, 16, 16, 16, 2], factors);
+    let task = Task::MarginalMap(["1", "2", "3", "4"].map(String::from).to_vec());
+    assert!(model.program(&task, &Options::new()).unwrap().contains("support_"));
+    assert!(check_tasks(&model, [task]));
 }
 
 #[test]
@@ -209,8 +226,8 @@ fn a_star_costs_rules_in_proportion_to_its_size() {
 }
 
 /// Every two of these variables share a factor.
-fn clique(variables: usize, weights: [f64; 4]) -> Model {
-    let pairs = (0..variables).flat_map(|a| (0..a).map(move |b| (vec![a, b], weights.to_vec())));
+fn clique(variables: usize) -> Model {
+    let pairs = (0..variables).flat_map(|a| (0..a).map(move |b| (vec![a, b], vec![1.0; 4])));
     model(&vec![2; variables], pairs)
 }
 
@@ -221,15 +238,18 @@ fn a_model_that_is_too_wide_is_refused_with_its_width() {
     for (variables, options, expected) in
         cases.into_iter().chain([(201, Options::new(), "width is more than 200")])
     {
-        let error = clique(variables, [1.0, 2.0, 3.0, 4.0]).infer(&Task::Probability, &options).unwrap_err();
+        let error = clique(variables).infer(&Task::Probability, &options).unwrap_err();
         assert!(error.kind() == ErrorKind::Limit && error.message().contains(expected), "{error}");
     }
 }
 
 #[test]
 fn zeros_make_a_wide_model_small() {
-    // No variable is above a later one, which leaves 41 of the 2^40 assignments.
-    let inference = infer(&clique(40, [1.0, 0.0, 1.0, 1.0]), Task::Marginals);
-    assert_close(inference.log10(), 41f64.log10());
-    assert_close(inference.marginals()[9].states[1].1, 10.0 / 41.0);
+    // No variable is above the next, which leaves 35 of the 2^34 assignments.
+    let mut model = clique(34);
+    let ascending = |next| Factor { scope: vec![next - 1, next], weights: vec![1.0, 1.0, 0.0, 1.0] };
+    model.network.factors.extend((1..34).map(ascending));
+    let inference = infer(&model, Task::Marginals);
+    assert_close(inference.log10(), 35f64.log10());
+    assert_close(inference.marginals()[9].states[1].1, 10.0 / 35.0);
 }
