@@ -12,7 +12,7 @@ use juggledb_storage::Word;
 use super::lists::{Key, leapfrog, retain_in};
 
 /// A seek costs about as much as this many probes of a marked set.
-const PROBES_PER_SEEK: usize = 16;
+const PROBES_PER_SEEK: usize = 48;
 /// Up to this many keys get a byte each. Wider spans share bytes by hashing.
 const EXACT_SPAN: u64 = 1 << 22;
 
@@ -153,8 +153,9 @@ impl<K: Key> Pair<K> {
             out.extend_from_slice(left);
             return retain_in(out, 0, right);
         }
-        if !self.is_marked && self.spent >= left.len().max(1) && self.spent_ever >= self.table_len(left) / 64
-        {
+        // Marking a list costs no more than merging it with one of its own length.
+        let pays = self.spent + if self.is_exact() { 2 * right.len() + 8 } else { 0 } > left.len();
+        if !self.is_marked && pays && self.spent_ever >= self.table_len(left) / 64 {
             self.mark(left);
         }
         if self.is_marked && self.is_exact() {

@@ -37,10 +37,16 @@ pub(super) fn gallop<K: Key>(list: &[K], from: usize, key: Word) -> usize {
 
 /// Drops the keys from `from` on that `list` lacks.
 pub(super) fn retain_in<K: Key>(keys: &mut Vec<K>, from: usize, list: &[K]) {
+    // A binary search has no branch to mispredict, and beats galloping over long distances.
+    let are_far_apart = list.len() > (keys.len() - from) * 16;
     let (mut kept, mut at) = (from, 0);
     for index in from..keys.len() {
         let key = keys[index];
-        at = gallop(list, at, key.into());
+        at = if are_far_apart {
+            list.partition_point(|&other| other < key)
+        } else {
+            gallop(list, at, key.into())
+        };
         keys[kept] = key;
         kept += usize::from(list.get(at) == Some(&key));
     }

@@ -104,6 +104,7 @@ impl<'a> Problem<'a> {
                 best = self.beam(start, width, best);
             }
         }
+        (best.cost, best.rows) = (best.cost * best.skew, best.rows * best.skew);
         Ok(best)
     }
 
@@ -142,7 +143,7 @@ impl<'a> Problem<'a> {
                     continue;
                 }
                 let tried = self.moves(&route, false).into_iter().map(|next| route.after(self, next));
-                for next in tried.filter(|next| next.cost < best.cost) {
+                for next in tried.filter(|next| next.cost < best.cost * 3.0) {
                     stages.entry(next.progress(self)).or_default().push(next);
                 }
             }

@@ -44,9 +44,13 @@ pub(in crate::join) struct Route {
     sorted: (usize, bool),
     /// The atom that is being read from end to end, whose lists therefore have their average length.
     driver: Option<usize>,
+    /// The greatest skew of a list that the join was led to. Orders are compared by average lengths, which
+    /// give them all the same result; this is how far the real work is likely to exceed that.
+    pub skew: f64,
 }
 
 const SEEK: f64 = 6.0;
+const LISTED_ROW: f64 = 2.0;
 const SORT_PER_CELL: f64 = 6.0;
 /// A group that is found by hashing, or a row that is sorted afterwards.
 const SCATTERED_ROW: f64 = 20.0;
@@ -69,6 +73,7 @@ impl Route {
             domains: vec![(1.0, f64::INFINITY); problem.vars.len()],
             sorted: (0, true),
             driver: None,
+            skew: 1.0,
         };
         route.settle(problem);
         route
@@ -165,11 +170,23 @@ impl Route {
         let per_row = match (rest.len(), self.sorted.0) {
             (0, _) => 1.0,
             _ if span > 4e6 => SCATTERED_ROW * if self.sorted.0 == 0 { 2.0 } else { 1.0 },
-            (_, 0) => 3.0,
-            _ => 2.0,
+            // The last lists are folded in whole, and their keys never become bindings.
+            (1, _) if matches!(self.actions.iter().rfind(|action| !self.is_free(problem, action)), Some(Action::Bind { var, atoms, .. }) if *var == rest[0] && atoms.len() == 1) => {
+                -LISTED_ROW
+            }
+            (_, 0) => 4.0,
+            _ => 3.0,
         };
-        self.cost += self.rows * per_row;
+        self.cost = (self.cost + self.rows * per_row).max(self.cost / 3.0);
         self
+    }
+
+    /// Whether an action only reads a value that the earlier columns of its atom determine.
+    fn is_free(&self, problem: &Problem, action: &Action) -> bool {
+        let Action::Bind { var, atoms, .. } = action else { return false };
+        let (columns, args) = (&self.walks[atoms[0]].columns, &problem.body.atoms[atoms[0]].args);
+        let at = columns.iter().position(|&column| args[column].var() == Some(*var)).unwrap_or(0);
+        problem.shapes[atoms[0]].is_determined(&columns[..at], columns[at])
     }
 
     /// Puts an atom's known columns next, and then the variable's.
@@ -195,11 +212,12 @@ impl Route {
         (shape.fan(&walk.columns[..walk.depth], column), shape.distinct(column))
     }
 
-    fn likely_len(&self, problem: &Problem, atom: usize) -> f64 {
+    /// How much longer than the average the atom's next lists are likely to be.
+    fn skew_of(&self, problem: &Problem, atom: usize) -> f64 {
         let (fan, distinct) = self.next_list(problem, atom);
         let is_average =
             self.walks[atom].depth == 0 || self.driver == Some(atom) || self.is_determined(problem, atom);
-        if is_average { fan } else { (fan * problem.shapes[atom].skew).min(distinct.max(fan)) }
+        if is_average { 1.0 } else { problem.shapes[atom].skew.min(distinct / fan).max(1.0) }
     }
 
     fn is_determined(&self, problem: &Problem, atom: usize) -> bool {
@@ -211,7 +229,7 @@ impl Route {
     fn bind(&mut self, problem: &Problem, var: Var) {
         let mut atoms: SmallVec<[usize; 3]> = problem.atoms_of[var.index()].iter().copied().collect();
         atoms.retain(|atom| self.is_next(problem, *atom, var));
-        atoms.sort_by(|&a, &b| self.likely_len(problem, a).total_cmp(&self.likely_len(problem, b)));
+        atoms.sort_by(|&a, &b| self.next_list(problem, a).0.total_cmp(&self.next_list(problem, b).0));
         // A first level that is no shorter than another list is left for a seek, which has an index.
         let mut longest = f64::INFINITY;
         atoms.retain(|&mut atom| {
@@ -226,8 +244,9 @@ impl Route {
 
     fn bind_from(&mut self, problem: &Problem, var: Var, atoms: SmallVec<[usize; 3]>) {
         let is_determined = self.is_determined(problem, atoms[0]);
-        let (mut fan, mut distinct) =
-            (self.likely_len(problem, atoms[0]), self.next_list(problem, atoms[0]).1);
+        let (mut fan, mut distinct) = self.next_list(problem, atoms[0]);
+        let skew = self.skew_of(problem, atoms[0]);
+        self.skew = self.skew.max(skew);
         let mut limits = SmallVec::<[usize; 2]>::new();
         for (index, condition) in problem.body.conditions.iter().enumerate().filter(|_| fan >= 4.0) {
             let is_last = || condition.vars.iter().all(|&other| other == var || self.known[other.index()]);
@@ -242,11 +261,20 @@ impl Route {
         let is_counted = problem.body.uses[var.index()] as usize == atoms.len() + limits.len()
             && atoms.iter().all(|&atom| self.walks[atom].depth + 1 == self.walks[atom].columns.len());
         if !is_determined {
-            let per_key = if is_counted { atoms.len() as f64 - 1.0 } else { atoms.len() as f64 + 1.0 };
+            let mut per_key =
+                if is_counted { atoms.len() as f64 - 1.0 } else { atoms.len() as f64 + LISTED_ROW };
+            // To leave out a list that could cut this one short is to give up the worst-case guarantee.
+            let is_left_out = |atom: &usize| {
+                let args = &problem.body.atoms[*atom].args;
+                !atoms.contains(atom) && args.iter().any(|arg| arg.var().is_some() && self.knows(arg))
+            };
+            if problem.atoms_of[var.index()].iter().any(is_left_out) {
+                per_key *= 2.0 * skew;
+            }
             self.cost += self.rows * (fan * per_key + SEEK * (atoms.len() + 2 * limits.len()) as f64);
         }
         for &atom in &atoms[1..] {
-            fan *= (self.likely_len(problem, atom) / self.next_list(problem, atom).1.max(distinct)).min(1.0);
+            fan *= (self.next_list(problem, atom).0 / self.next_list(problem, atom).1.max(distinct)).min(1.0);
             distinct = distinct.min(self.next_list(problem, atom).1);
         }
         let walk = &self.walks[atoms[0]];

@@ -139,8 +139,7 @@ impl Accumulator {
     pub fn grow(&mut self, len: usize) {
         let same = self.kind.empty().values;
         with_identity!(self.kind, &mut self.state.values, same, |values, _, identity| {
-            // A new vector of zeros costs nothing until it is touched.
-            if values.is_empty() { *values = vec![identity; len] } else { values.resize(len, identity) }
+            values.resize(len, identity)
         });
         self.state.witnesses.iter_mut().for_each(|words| words.resize(len, 0));
         self.is_filled.resize(if self.kind.picks() { len } else { 0 }, false);
