@@ -28,7 +28,7 @@ impl Predicate {
     pub(super) fn of(name: &str, state: &State) -> Option<Predicate> {
         let schema = state.catalog.schemas.get(name)?.clone();
         let made_up = || (1..=schema.types.len()).map(|number| Name::from(format!("c{number}"))).collect();
-        let rules = state.catalog.blocks().values().flat_map(|block| &block.rules);
+        let rules = state.catalog.rules();
         Some(Predicate {
             columns: Column::list(schema.names.clone().unwrap_or_else(made_up), &schema.types),
             rows: state.table(name)?.len(),
@@ -43,7 +43,8 @@ impl Predicate {
         &self.schema.name
     }
 
-    /// Its columns, a function's value last. Where nothing has named them they are `c1`, `c2` and so on.
+    /// Its columns, a function's value last. They are named by its declaration, its
+    /// import or its first rule, and failing those `c1`, `c2` and so on.
     pub fn columns(&self) -> &[Column] {
         &self.columns
     }

@@ -11,6 +11,7 @@ mod stored;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use juggledb_lang::Definition;
 use juggledb_lang::ir::{Name, Recursion, Schema, Stratum};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -59,6 +60,10 @@ impl Catalog {
 
     pub fn strata(&self) -> &[Stratum] {
         &self.strata
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = &Definition> {
+        self.blocks.values().flat_map(|block| &block.rules)
     }
 
     /// Whether a rule derives it.

@@ -1,0 +1,73 @@
+//! Opening, dumping, backing up and verifying.
+
+use juggledb::{Database, ErrorKind};
+
+use crate::{database, dump, ints, kind};
+
+const VARIED: &str = r#"
+    label[id] = text -> int(id), string(text).   label[_] = text -> text != "".
+    label[1] = "one\n\"two\"".   +label[2] = "é".   +label[1] = "one\n\"two\"".
+    +odd(-9223372036854775807 - 1, 1e999, -0.1, true).   +wave[0] = complex:make[0.5, -2.0].
+    on().   +empty(1).   -empty(1).
+    size[] += string:length[label[_]].   size[] += 1 <- on().   size[] += 1 <- on().
+    next(id + 1) <- label[id] = _.   next(9).
+"#;
+
+#[test]
+fn a_dump_rebuilds_the_database() {
+    let (db, copy) = (Database::in_memory(), Database::in_memory());
+    db.install("all", VARIED).unwrap();
+    copy.install("all", dump(&db)).unwrap();
+    assert_eq!(dump(&copy), dump(&db));
+    assert_eq!((ints(&copy, "?- size[] = n."), ints(&copy, "?- next(x).")), (vec![12], vec![2, 3, 9]));
+    assert_eq!(kind(copy.run(r#"+label[3] = ""."#)), ErrorKind::Constraint);
+    copy.install("all", "").unwrap();
+    assert_eq!(ints(&copy, "?- label[id] = _."), [1, 2]);
+}
+
+#[test]
+fn reopening_and_backing_up_lose_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, backup) = (folder.path().join("db"), folder.path().join("backup"));
+    assert_eq!(kind(Database::open_existing(&path)), ErrorKind::Io);
+    let db = Database::open(&path).unwrap();
+    db.install("all", VARIED).unwrap();
+    let before = dump(&db);
+    db.backup(&backup).unwrap();
+    assert_eq!(kind(Database::open(&path)), ErrorKind::Locked);
+    drop(db);
+    for path in [path, backup] {
+        assert!(Database::verify_folder(&path).unwrap().rows > 0);
+        let db = Database::open_existing(&path).unwrap();
+        assert_eq!(dump(&db), before);
+        db.run(r#"+label[3] = "abc"."#).unwrap();
+        assert_eq!(ints(&db, "?- size[] = n."), [15]);
+    }
+}
+
+#[test]
+fn what_changes_nothing_commits_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = Database::open(folder.path()).unwrap();
+    let block = "n(1). +m(2). p(x) <- n(x) ; m(x).";
+    db.install("a", block).unwrap();
+    let commit = db.verify().unwrap().commit;
+    db.install("a", block).unwrap();
+    db.install("ask", r#"_q(x, "new") <- p(x). ?- _q(x, s)."#).unwrap();
+    db.run("+m(2). -m(3).").unwrap();
+    db.begin().unwrap().commit().unwrap();
+    assert_eq!(db.verify().unwrap().commit, commit);
+}
+
+#[test]
+fn an_answer_outlives_its_database() {
+    let folder = tempfile::tempdir().unwrap();
+    let outcome = Database::open(folder.path()).unwrap().run(r#"+s("kept"). ?- s(x)."#).unwrap();
+    Database::open(folder.path()).unwrap();
+    assert_eq!(outcome.answers()[0].fetch::<&str>().unwrap(), ["kept"]);
+}
+
+#[test]
+fn a_database_in_memory_has_no_folder() {
+    assert_eq!(kind(database("").compact()), ErrorKind::Unsupported);
+}
