@@ -6,80 +6,64 @@
 //!   witnesses of an `argmin` or `argmax`. None is an `avg` or a `count_distinct`.
 //! - A step reads only what its rule reads and the factors of earlier steps.
 //! - The steps give the rules' answers on all tables for which [`Plan::holds`].
-#![allow(dead_code)]
 
+mod cost;
+mod emit;
+mod estimate;
+mod exact;
+mod factoring;
+mod graph;
 mod layers;
+mod lift;
+mod literals;
 mod planner;
+mod product;
+mod reduce;
+mod search;
+mod source;
+mod statistics;
+mod steps;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod tuple;
+mod unequal;
 
 use juggledb_lang::ir::{Name, Rule};
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
+use self::planner::Planner;
+use self::statistics::{Assumption, Catalog};
+pub(crate) use self::statistics::{Declared, Statistics, Trust};
+use self::steps::Steps;
+pub(crate) use self::steps::{Size, Step};
 use crate::control::Control;
 use crate::error::Result;
 use crate::table::{Context, Tables};
 
-/// One flat rule of a plan.
-#[derive(Clone, Debug)]
-pub(crate) struct Step {
-    pub rule: Rule,
-    /// The index of the planned rule whose head tuples it gives. Any other step defines a factor.
-    pub output: Option<usize>,
-    /// The index of the first planned rule that needs it.
-    pub source: usize,
-    /// Set in an annotated plan.
-    pub size: Option<Size>,
-}
-
-/// How large a step is.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Size {
-    /// The most bindings that its body can have.
-    pub bound: f64,
-    /// The rows that it is expected to give.
-    pub rows: f64,
-}
-
-/// Steps in the order in which they run.
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
+    /// In the order in which they run.
     pub steps: Vec<Step>,
+    /// In an annotated plan, each rule's named variables: the free ones, then the last eliminated first.
+    pub orders: Vec<Vec<Name>>,
+    assumptions: Vec<(Name, usize, Assumption)>,
 }
 
 impl Plan {
     /// Whether the steps are still right on these tables. It costs a look at a few statistics.
-    pub fn holds(&self, _tables: &Tables) -> bool {
-        true
+    pub fn holds(&self, tables: &Tables) -> bool {
+        let holds = |(pred, column, assumption): &(Name, usize, Assumption)| {
+            tables.get(pred).is_none_or(|table| assumption.holds(table, *column))
+        };
+        self.assumptions.iter().all(holds)
     }
-}
-
-/// What is known of the predicates that the rules read.
-#[derive(Clone, Copy)]
-pub(crate) enum Statistics<'a> {
-    Measured(&'a Tables),
-    /// Without data. A predicate that is not listed is as large as the largest that is.
-    Declared(&'a FxHashMap<Name, Declared>),
-}
-
-/// What is known of a predicate without its data.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Declared {
-    pub rows: Option<u64>,
-    pub is_function: bool,
-}
-
-/// Which properties of the present data the answers of a plan may depend on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Trust {
-    /// Only that floats are finite, where they are now.
-    Finiteness,
-    /// Also signs, keys and symmetry.
-    Data,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Options {
     pub trust: Trust,
-    /// Whether to fill in [`Step::size`].
+    /// Whether to fill in [`Step::size`] and [`Plan::orders`].
     pub annotate: bool,
 }
 
@@ -99,12 +83,32 @@ pub(crate) fn plan_lasting(rules: &[&Rule], tables: &Tables, cx: Context) -> Res
     plan_with(rules, Statistics::Measured(tables), options, cx.control)
 }
 
-pub(crate) fn plan_with(rules: &[&Rule], _: Statistics, _: Options, _: &Control) -> Result<Plan> {
-    let mut planner = planner::Planner::default();
-    for (index, &rule) in rules.iter().enumerate() {
-        planner.source = index;
-        let rule = planner.lower(rule.clone())?;
-        planner.steps.push(Step { rule, output: Some(index), source: index, size: None });
+pub(crate) fn plan_with(
+    rules: &[&Rule],
+    statistics: Statistics,
+    options: Options,
+    control: &Control,
+) -> Result<Plan> {
+    lower(rules, statistics, options, true, control)
+}
+
+fn lower(
+    rules: &[&Rule],
+    statistics: Statistics,
+    options: Options,
+    is_optimising: bool,
+    control: &Control,
+) -> Result<Plan> {
+    let (steps, catalog) = (Steps::new(rules, options.annotate), Catalog::new(statistics, options.trust));
+    let mut planner = Planner { steps, catalog, control, is_optimising };
+    let orders = planner.run(rules)?;
+    let Planner { mut steps, mut catalog, .. } = planner;
+    let mut assumptions = catalog.assumptions.take();
+    let mut seen = FxHashSet::default();
+    assumptions
+        .retain(|(pred, column, kind)| seen.insert((pred.clone(), *column, std::mem::discriminant(kind))));
+    if options.annotate {
+        steps.size(&mut catalog);
     }
-    Ok(Plan { steps: planner.steps })
+    Ok(Plan { steps: steps.list, orders, assumptions })
 }

@@ -185,3 +185,24 @@ pub(crate) fn unique(vars: impl IntoIterator<Item = Var>) -> Vec<Var> {
     let mut seen = rustc_hash::FxHashSet::default();
     vars.into_iter().filter(|&var| seen.insert(var)).collect()
 }
+
+/// The variables of the body that a rule does not fold away, in the order of the head.
+pub(crate) fn kept_vars(rule: &Rule) -> Vec<Var> {
+    let mut in_head = Vec::new();
+    rule.head.args.iter().for_each(|arg| arg.walk(&mut |expr| in_head.extend(expr.var())));
+    match &rule.fold {
+        Fold::Each => unique(in_head),
+        Fold::Sort { keys, by, .. } => unique(keys.iter().copied().chain(by.iter().map(|&(var, _)| var))),
+        Fold::Groups { keys, .. } => {
+            unique(in_head.into_iter().filter(|var| keys.contains(var)).chain(keys.iter().copied()))
+        }
+    }
+}
+
+/// The aggregates of a rule, if it has any.
+pub(crate) fn aggregates(rule: &Rule) -> &[Aggregate] {
+    match &rule.fold {
+        Fold::Groups { aggregates, .. } => aggregates,
+        _ => &[],
+    }
+}

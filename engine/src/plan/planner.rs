@@ -1,68 +1,285 @@
-use juggledb_lang::ir::{Aggregator, Expr, Fold, Literal, Operator, Rule};
+//! Which rewriting a rule gets, and in what order.
+//!
+//! Each rewriting splits off factors, which are planned in turn, and leaves a simpler rule. A factor never
+//! has the construct that it was split off for, so the recursion is only a few calls deep.
 
-use super::Step;
-use super::layers::{self, Factors};
+use juggledb_lang::ir::{Aggregator, Expr, Literal, Name, Operator, Rule, Type};
+use rustc_hash::FxHashSet;
+
+use super::cost::STEP_OVERHEAD;
+use super::layers::{self, Factors, has_domain, nested};
+use super::literals::Sizer;
+use super::product::Pieces;
+use super::statistics::Catalog;
+use super::steps::{Kind, Steps};
+use super::{emit, factoring, lift, reduce, tuple, unequal};
+use crate::control::Control;
 use crate::error::Result;
-use crate::faq::rewrite::{Draft, atom, flat, witnesses};
+use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_inequalities};
+use crate::faq::range::{Ranges, always_has_value};
+use crate::faq::rewrite::{Draft, aggregates, atom, flat, kept_vars, renumber, witnesses};
 
-#[derive(Default)]
-pub(super) struct Planner {
-    pub steps: Vec<Step>,
-    pub source: usize,
-    factors: usize,
+/// Each `!=` that is subtracted doubles the steps.
+const MAX_SUBTRACTED: usize = 6;
+
+/// The share of a join's work that may go into reducing it.
+const REDUCTION_SHARE: f64 = 0.5;
+
+pub(super) struct Planner<'a> {
+    pub steps: Steps<'a>,
+    pub catalog: Catalog<'a>,
+    pub control: &'a Control,
+    /// Without it, only the plain lowering is done.
+    pub is_optimising: bool,
 }
 
-impl Factors for Planner {
+impl Factors for Planner<'_> {
     fn define(&mut self, draft: Draft, rule: &Rule) -> Result<Literal> {
-        let columns = draft.columns();
-        let mut rule = self.lower(draft.into_rule(rule.head.pred.clone(), &rule.vars, &rule.origin))?;
-        self.factors += 1;
-        rule.head.pred = format!("{}:psi{}", rule.head.pred, self.factors).into();
-        let read = atom(&rule.head.pred, columns);
-        self.steps.push(Step { rule, output: None, source: self.source, size: None });
-        Ok(read)
+        let (columns, keys) = (draft.columns(), draft.keys.len());
+        let last = self.lower(draft.into_rule(rule.head.pred.clone(), &rule.vars, &rule.origin))?;
+        Ok(atom(&self.steps.add_factor(last, keys, Kind::Factor), columns))
     }
 }
 
-impl Planner {
-    pub fn lower(&mut self, mut rule: Rule) -> Result<Rule> {
-        layers::expand_averages(&mut rule);
-        if let Fold::Groups { aggregates, .. } = &rule.fold
-            && aggregates.len() > 1
-            && aggregates.iter().any(|a| flat(a).is_none() || !witnesses(a).is_empty())
-        {
-            let partial: Vec<Expr> = (aggregates.iter())
-                .filter_map(|a| match &a.aggregator {
-                    Aggregator::Nested { expr, .. } if !matches!(expr, Expr::Var(_) | Expr::Const(_)) => {
-                        Some(expr.clone())
-                    }
-                    _ => None,
-                })
-                .collect();
-            let groups = aggregates.iter().map(|a| vec![a.clone()]).collect();
-            layers::separate(&mut rule, groups, &partial, self)?;
+impl Planner<'_> {
+    /// Adds the steps of all rules, and returns the variable order of each if the steps record it.
+    pub fn run(&mut self, sources: &[&Rule]) -> Result<Vec<Vec<Name>>> {
+        let mut rules: Vec<Rule> = sources.iter().map(|&rule| rule.clone()).collect();
+        rules.iter_mut().for_each(layers::expand_averages);
+        let mut tuples = Vec::new();
+        if self.is_optimising && rules.len() > 1 {
+            let column = |pred: &_, column, ty| self.catalog.range(pred, column, ty);
+            tuples = tuple::find(&rules, &|rule, expr| Ranges::new(rule, &column).is_total(expr));
         }
+        let mut tuples = tuples.into_iter().peekable();
+        let mut shared_orders = vec![None; if tuples.peek().is_some() { rules.len() } else { 0 }];
+        let mut orders = Vec::new();
+        for index in 0..rules.len() {
+            self.steps.source = index;
+            if let Some(tuple) = tuples.next_if(|tuple| tuple.members[0].0 == index) {
+                let factor = self.define(tuple.draft.clone(), &tuple.rule)?;
+                for (member, columns) in &tuple.members {
+                    tuple.read(&mut rules[*member], columns, &factor);
+                    shared_orders[*member].clone_from(&self.steps.eliminated);
+                }
+            }
+            let rule = Rule { body: std::mem::take(&mut rules[index].body), ..rules[index].clone() };
+            let last = self.lower(rule)?;
+            self.steps.add_output(last);
+            if let Some(eliminated) = self.steps.eliminated.as_mut().map(std::mem::take) {
+                let shared = shared_orders.get_mut(index).and_then(Option::take);
+                orders.push(variable_order(sources[index], shared.unwrap_or(eliminated)));
+            }
+        }
+        Ok(orders)
+    }
+
+    /// Adds the steps that a rule needs, and returns the last one, which has its head.
+    fn lower(&mut self, mut rule: Rule) -> Result<Rule> {
+        self.control.check()?;
+        let size = (rule.vars.len(), self.steps.list.len());
+        if self.is_optimising {
+            self.lift(&mut rule)?;
+            tidy_layers(&mut rule);
+        }
+        self.separate(&mut rule)?;
         layers::count_distinct(&mut rule, self)?;
         layers::restrict_to_domains(&mut rule);
-        while let Some((_, all, _)) = layers::nested(&rule) {
-            match all {
-                [only] if layers::has_domain(only) => layers::product_over_domains(&mut rule, false, self)?,
-                [_] => break,
-                _ => {
-                    let outer = all.len() - 1;
-                    layers::peel(&mut rule, outer, self)?
-                }
-            }
+        let mut is_done = false;
+        while !is_done && aggregates(&rule).iter().any(|aggregate| flat(aggregate).is_none()) {
+            is_done = self.lower_layers(&mut rule)?;
         }
-        if let Fold::Groups { aggregates, .. } = &mut rule.fold {
-            for aggregate in aggregates {
-                if let Aggregator::Nested { layers, .. } = &mut aggregate.aggregator
-                    && !matches!(layers[0].op, Operator::ArgMin | Operator::ArgMax)
-                {
-                    layers[0].vars.clear();
-                }
-            }
+        unlist(&mut rule);
+        if self.is_optimising && !is_done {
+            self.factor_flat(&mut rule)?;
+        }
+        if self.is_optimising {
+            self.reduce(&mut rule)?;
+        }
+        if self.steps.eliminated.is_some() {
+            let kept = kept_vars(&rule);
+            self.steps
+                .note_eliminated(rule.body_vars().into_iter().rev().filter(|var| !kept.contains(var)), &rule);
+        }
+        if size != (rule.vars.len(), self.steps.list.len()) {
+            let vars = std::mem::take(&mut rule.vars);
+            rule.vars = renumber(&mut rule, &vars);
         }
         Ok(rule)
     }
+
+    /// Lets the catalog know the factors that a rule reads.
+    fn size_factors(&mut self, rule: &Rule) {
+        if self.steps.is_read_by(rule) {
+            self.steps.size(&mut self.catalog);
+        }
+    }
+
+    fn lift(&mut self, rule: &mut Rule) -> Result<()> {
+        if !lift::has_inner_join(rule) {
+            return Ok(());
+        }
+        self.size_factors(rule);
+        let sizer = Sizer::new(rule, &self.catalog);
+        let lifts = lift::find(rule, &|conjunction, vars| sizer.groups(conjunction, vars).0.rows);
+        let eliminated = self.steps.eliminated.take();
+        lifts.into_iter().try_for_each(|lift| lift.apply(rule, self))?;
+        self.steps.eliminated = eliminated;
+        Ok(())
+    }
+
+    /// Leaves a rule with one aggregate, or with flat ones only.
+    fn separate(&mut self, rule: &mut Rule) -> Result<()> {
+        let is_simple = |aggregate: &_| flat(aggregate).is_some() && witnesses(aggregate).is_empty();
+        let all = aggregates(rule);
+        if all.len() < 2 || all.iter().all(is_simple) {
+            return Ok(());
+        }
+        let is_sure = |expr: &Expr| {
+            matches!(expr, Expr::Var(_) | Expr::Const(_))
+                || expr.ty(&rule.vars) == Type::Int && always_has_value(expr)
+        };
+        let may_lack_value = all.iter().filter_map(|aggregate| match &aggregate.aggregator {
+            Aggregator::Nested { expr, .. } if !is_sure(expr) => Some(expr.clone()),
+            _ => None,
+        });
+        let may_lack_value: Vec<Expr> = may_lack_value.collect();
+        let (simple, others): (Vec<_>, Vec<_>) = all.iter().cloned().partition(is_simple);
+        let groups = others.into_iter().map(|aggregate| vec![aggregate]).chain([simple]);
+        layers::separate(rule, groups.filter(|group| !group.is_empty()).collect(), &may_lack_value, self)
+    }
+
+    /// Takes at least the innermost layer off a nested aggregate. Says whether it planned the whole rule.
+    fn lower_layers(&mut self, rule: &mut Rule) -> Result<bool> {
+        let Some((_, layers, _)) = nested(rule) else { return Ok(true) };
+        let innermost = layers.len() - 1;
+        let product = layers.iter().rposition(|layer| layer.op == Operator::Product);
+        let has_domain = product.is_some_and(|at| has_domain(&layers[at]));
+        let mut outer = innermost;
+        if self.is_optimising {
+            inline_definitions(rule);
+            self.size_factors(rule);
+            if let Some(product) = product.filter(|_| has_domain)
+                && self.lower_product(rule, product)?
+            {
+                return Ok(false);
+            }
+            let has_semiring = |&from: &usize| factoring::measures(rule, from, &[], &self.catalog).is_some();
+            outer = (product.map_or(0, |at| at + 1)..innermost).find(has_semiring).unwrap_or(innermost);
+            if outer == 0 && innermost > 0 {
+                if let Some(found) = factoring::of_rule(rule, &self.catalog, self.control)? {
+                    factoring::apply(&found, rule, &mut self.steps, &self.catalog)?;
+                    return Ok(true);
+                }
+                outer = innermost;
+            }
+        }
+        match innermost {
+            0 => layers::product_over_domains(rule, false, self)?,
+            _ => layers::peel(rule, outer, self)?,
+        }
+        Ok(false)
+    }
+
+    /// Lowers the layers from the product at `product` inward, if these factor.
+    fn lower_product(&mut self, rule: &mut Rule, product: usize) -> Result<bool> {
+        let Some(found) = factoring::inside_product(rule, product, &self.catalog, self.control)? else {
+            return Ok(false);
+        };
+        let mut root = emit::emit(&found, rule, &mut self.steps, &self.catalog)?;
+        let layers = nested(rule).map_or(Vec::new(), |(_, layers, _)| layers[..=product].to_vec());
+        rule.body = root.body;
+        layers::set_nested(rule, layers, root.values.remove(0));
+        self.size_factors(rule);
+        let column = |pred: &_, column, ty| self.catalog.range(pred, column, ty);
+        let mut ranges = Ranges::new(rule, &column);
+        match Pieces::of(rule, &mut |term| ranges.of(term)) {
+            Some(pieces) => pieces.marginalise(rule, self)?,
+            None if product == 0 => layers::product_over_domains(rule, true, self)?,
+            None => layers::peel(rule, product, self)?,
+        }
+        Ok(true)
+    }
+
+    fn factor_flat(&mut self, rule: &mut Rule) -> Result<()> {
+        if factoring::is_one_step(rule) {
+            return Ok(());
+        }
+        inline_definitions(rule);
+        self.size_factors(rule);
+        let assumed = self.catalog.assumptions.borrow().len();
+        match factoring::of_rule(rule, &self.catalog, self.control)? {
+            Some(found) if let Some(at) = self.worth_subtracting(rule, found.tree.cost)? => {
+                unequal::subtract(rule, at, self)
+            }
+            Some(found) if found.tree.nodes.len() > 1 => {
+                factoring::apply(&found, rule, &mut self.steps, &self.catalog)
+            }
+            _ => {
+                // The rule stays as it was written, which is right for any data.
+                self.catalog.assumptions.borrow_mut().truncate(assumed);
+                Ok(())
+            }
+        }
+    }
+
+    /// Adds the filters of a semi-join reduction where they cost little beside the join. No estimate can
+    /// tell whether they will prune.
+    fn reduce(&mut self, rule: &mut Rule) -> Result<()> {
+        let filters = reduce::filters(rule);
+        let Some(first) = filters.first() else { return Ok(()) };
+        self.size_factors(rule);
+        let budget =
+            Sizer::new(rule, &self.catalog).work(&first.body) * REDUCTION_SHARE / filters.len() as f64;
+        if budget < first.body.len() as f64 * STEP_OVERHEAD || !self.catalog.has_data() {
+            return Ok(());
+        }
+        for filter in &filters {
+            let filter = filter.clone().into_rule(rule.head.pred.clone(), &rule.vars, &rule.origin);
+            if factoring::of_rule(&filter, &self.catalog, self.control)?
+                .is_none_or(|found| found.tree.cost > budget)
+            {
+                return Ok(());
+            }
+        }
+        let eliminated = self.steps.eliminated.take();
+        for filter in filters {
+            let filter = self.define(filter, rule)?;
+            rule.body.push(filter);
+        }
+        self.steps.eliminated = eliminated;
+        Ok(())
+    }
+
+    /// The place of a `!=` to subtract, if subtracting them all would cost less than `cost`.
+    fn worth_subtracting(&self, rule: &Rule, cost: f64) -> Result<Option<usize>> {
+        let places = subtractable(rule);
+        if places.is_empty() || places.len() > MAX_SUBTRACTED || cost < 4.0 * STEP_OVERHEAD {
+            return Ok(None);
+        }
+        let cost_with = |equal| {
+            let found =
+                factoring::of_rule(&without_inequalities(rule, &places, equal), &self.catalog, self.control);
+            found.map(|found| found.map_or(f64::INFINITY, |found| found.tree.cost))
+        };
+        let (all, mut equal) = (cost_with(None)?, 0.0f64);
+        for &at in &places {
+            equal = equal.max(cost_with(Some(at))?);
+        }
+        let parts = f64::from(1 << places.len());
+        Ok((all + (parts - 1.0) * equal + parts * STEP_OVERHEAD < cost).then_some(places[0]))
+    }
+}
+
+/// The paper's order of a rule's named variables: the free ones, then the others, last eliminated first.
+fn variable_order(rule: &Rule, mut eliminated: Vec<Name>) -> Vec<Name> {
+    let names = |vars: Vec<_>| {
+        vars.into_iter().filter_map(|var: juggledb_lang::ir::Var| rule.vars[var.index()].name.clone())
+    };
+    let free: Vec<Name> = names(kept_vars(rule)).collect();
+    let all: FxHashSet<Name> = names(rule.body_vars()).collect();
+    let mut seen: FxHashSet<Name> = free.iter().cloned().collect();
+    eliminated.extend(names(rule.body_vars()));
+    eliminated.retain(|name| all.contains(name) && seen.insert(name.clone()));
+    free.into_iter().chain(eliminated.into_iter().rev()).collect()
 }

@@ -1,0 +1,347 @@
+//! From a tree to rules: each node becomes a factor, and the root becomes what is left of the rule.
+//!
+//! A factor has a row wherever its subtree has a binding, whatever the values. Its value columns are the
+//! different partial products that the rule's monomials have within the subtree, each folded once.
+
+use juggledb_lang::ir::{Aggregate, Aggregator, Expr, Literal, Operator, Rule, Sign, Term, Type, Var};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::graph::{Folding, Graph};
+use super::statistics::Catalog;
+use super::steps::{Kind, Steps};
+use super::tree::{Node, Tree};
+use crate::error::Result;
+use crate::faq::binding::{is_simple_comparison, is_within};
+use crate::faq::measure::{Measure, Measures, Times};
+use crate::faq::precedence::folding;
+use crate::faq::rewrite::{Draft, aggregate, atom, binding, number, unique};
+
+/// A table is tested for symmetry only for a step that costs this many times its rows.
+const COST_PER_SYMMETRIC_ROW: f64 = 25.0;
+
+/// A rule with all that was decided about it.
+pub(super) struct Factoring {
+    pub folding: Folding,
+    /// The operator of each measure, where the rule has one layer.
+    pub ops: Vec<Operator>,
+    pub measures: Measures,
+    pub graph: Graph,
+    pub tree: Tree,
+}
+
+/// The last step.
+pub(super) struct Root {
+    pub body: Vec<Literal>,
+    /// The expression of each measure.
+    pub values: Vec<Expr>,
+    /// The variables that it must hand on for an `argmin` or `argmax`.
+    pub witnesses: Vec<Var>,
+    /// The factors from which the other witnesses can then be read.
+    pub traces: Vec<Literal>,
+}
+
+/// The columns of a factor that hold one partial product: none, one, or the least and the greatest.
+type Partial = Vec<Var>;
+
+/// A node that has become a factor.
+struct Emitted {
+    atom: Literal,
+    /// For each monomial of each measure.
+    partials: Vec<Partial>,
+}
+
+struct Emitter<'a> {
+    factoring: &'a Factoring,
+    rule: &'a mut Rule,
+    emitted: Vec<Emitted>,
+    /// The variables whose best values the head needs, and those that lead to them.
+    traced: FxHashSet<Var>,
+    traces: Vec<Literal>,
+}
+
+/// Adds the steps below the root.
+pub(super) fn emit(
+    factoring: &Factoring,
+    rule: &mut Rule,
+    steps: &mut Steps,
+    catalog: &Catalog,
+) -> Result<Root> {
+    let (op, listed) = &factoring.folding.layers[0];
+    let traced = listed.iter().copied().filter(|_| folding(*op) != *op).collect();
+    let mut emitter = Emitter { factoring, rule, emitted: Vec::new(), traced, traces: Vec::new() };
+    let orders = key_orders(factoring);
+    let nodes = &factoring.tree.nodes;
+    for (node, keys) in nodes.iter().zip(orders).take(nodes.len() - 1) {
+        let mut body = emitter.body(node, steps);
+        emitter.orient(&mut body, node, &keys, catalog)?;
+        let emitted = emitter.factor(node, keys, body, steps);
+        emitter.emitted.push(emitted);
+    }
+    Ok(emitter.root(&nodes[nodes.len() - 1], steps))
+}
+
+/// The order of each factor's keys.
+///
+/// The parent's first key comes first, so that the two can run slice by slice. Then come the variables
+/// that the parent eliminates, by which it will look rows up.
+fn key_orders(Factoring { graph, tree, folding, .. }: &Factoring) -> Vec<Vec<Var>> {
+    let position = |var: &Var| {
+        let largest = graph.tables_of[var.index()].last().and_then(|&edge| graph.edges[edge].source());
+        largest.and_then(|table| table.columns.iter().position(|column| column.var == *var))
+    };
+    let mut orders = vec![Vec::new(); tree.nodes.len()];
+    orders[tree.nodes.len() - 1] = folding.free.clone();
+    for (at, node) in tree.nodes.iter().enumerate().rev() {
+        let mut bag: Vec<Var> = eliminated(graph, node).collect();
+        bag.sort_by_key(position);
+        let (first, rest) = orders[at].split_at(orders[at].len().min(1));
+        let bag = [first, &bag, rest].concat();
+        for &child in &node.children {
+            let keys = &tree.nodes[child].keys;
+            orders[child] = bag.iter().copied().filter(|var| keys.binary_search(var).is_ok()).collect();
+        }
+    }
+    orders
+}
+
+fn eliminated<'a>(graph: &'a Graph, node: &'a Node) -> impl Iterator<Item = Var> + 'a {
+    node.classes.iter().flat_map(|&class| &graph.classes[class].vars).copied()
+}
+
+impl Emitter<'_> {
+    fn body(&mut self, node: &Node, steps: &mut Steps) -> Vec<Literal> {
+        let Factoring { graph, tree, .. } = self.factoring;
+        let mut literals: Vec<usize> = Vec::new();
+        for &at in &node.edges {
+            let edge = &graph.edges[at];
+            let filters = node.children.iter().flat_map(|&child| &tree.nodes[child].price.filters);
+            // A child that was filtered by this very table has done its work.
+            let is_implied =
+                filters.into_iter().any(|filter| filter.edge == at && filter.projection.is_none());
+            literals.extend(edge.literals.iter().skip(usize::from(is_implied)).chain(&edge.checks));
+        }
+        if !std::ptr::eq(node, &tree.nodes[tree.nodes.len() - 1]) {
+            let classes = node.keys.iter().filter_map(|var| graph.class_of[var.index()]);
+            let above = classes
+                .flat_map(|class| &graph.classes[class].edges)
+                .chain(&tree.nodes[tree.nodes.len() - 1].edges);
+            let within = above
+                .map(|&at| &graph.edges[at])
+                .filter(|edge| edge.source().is_none() && edge.riders.is_empty());
+            let within = within.filter(|edge| !edge.scope.is_empty() && is_within(&edge.scope, &node.keys));
+            literals.extend(
+                within
+                    .flat_map(|edge| &edge.literals)
+                    .filter(|&&at| is_simple_comparison(&self.rule.body[at])),
+            );
+        }
+        let mut projections = Vec::new();
+        for filter in &node.price.filters {
+            let edge = &graph.edges[filter.edge];
+            let own = edge.literals[..1].iter().chain(&edge.checks);
+            match &filter.projection {
+                None => literals.extend(own),
+                Some(vars) => {
+                    let draft = Draft::new(
+                        vars.clone(),
+                        Vec::new(),
+                        own.map(|&at| self.rule.body[at].clone()).collect(),
+                    );
+                    projections.push(atom(
+                        &steps.add_draft(draft, self.rule, Kind::Projection),
+                        vars.iter().copied(),
+                    ));
+                }
+            }
+        }
+        literals.sort_unstable();
+        literals.dedup();
+        let mut body: Vec<Literal> = literals.into_iter().map(|at| self.rule.body[at].clone()).collect();
+        body.extend(self.children(node));
+        body.extend(projections);
+        let riders = node.edges.iter().flat_map(|&edge| &graph.edges[edge].riders).copied();
+        steps.note_eliminated(riders.chain(eliminated(graph, node)), self.rule);
+        body
+    }
+
+    /// The atoms of a node's children. Two children that are one factor at the same keys share an atom.
+    fn children(&mut self, node: &Node) -> Vec<Literal> {
+        let mut first_of: FxHashMap<_, Vec<Var>> = FxHashMap::default();
+        let mut atoms = Vec::new();
+        for &child in &node.children {
+            let Emitted { atom: Literal::Atom(read), partials } = &mut self.emitted[child] else { continue };
+            let columns: Vec<Var> = read.vars().collect();
+            let keys = columns[..self.factoring.tree.nodes[child].keys.len()].to_vec();
+            let first = first_of.entry((read.pred.clone(), keys)).or_insert_with(|| columns.clone());
+            if *first == columns {
+                atoms.push(Literal::Atom(read.clone()));
+            }
+            for var in partials.iter_mut().flatten() {
+                *var = columns.iter().position(|column| column == var).map_or(*var, |at| first[at]);
+            }
+        }
+        atoms
+    }
+
+    /// Turns the atoms of symmetric tables to run away from the first key. The executor then needs no other
+    /// column order, and the two halves of a cycle become the same step.
+    fn orient(&self, body: &mut [Literal], node: &Node, keys: &[Var], catalog: &Catalog) -> Result<()> {
+        let pair = |literal: &Literal| match literal {
+            Literal::Atom(atom) => match atom.args[..] {
+                [Term::Var(from), Term::Var(to)] => Some((from, to)),
+                _ => None,
+            },
+            _ => None,
+        };
+        let pairs: Vec<(Var, Var)> = body.iter().filter_map(pair).collect();
+        let mut order: Vec<Var> = keys.iter().take(1).copied().collect();
+        let mut reached = 0;
+        while let Some(&var) = order.get(reached) {
+            let beside =
+                pairs.iter().filter_map(|&(a, b)| (a == var).then_some(b).or((b == var).then_some(a)));
+            order = unique(order.iter().copied().chain(beside));
+            reached += 1;
+        }
+        let place = |var| order.iter().position(|&other| other == var);
+        for literal in body {
+            if let (Some((from, to)), Literal::Atom(atom)) = (pair(literal), literal)
+                && place(from) > place(to)
+                && node.price.cost > COST_PER_SYMMETRIC_ROW * catalog.source(&atom.pred, 2).rows.max(1000.0)
+                && self.rule.atoms().filter(|other| other.pred == atom.pred).count() > 1
+                && catalog.is_symmetric(&atom.pred)?
+            {
+                atom.args.swap(0, 1);
+            }
+        }
+        Ok(())
+    }
+
+    /// For each monomial: its measure's number, its sign, its terms in this node, and the children's partials.
+    fn monomials(&self, node: &Node) -> Vec<(usize, Sign, Vec<usize>, Vec<Partial>)> {
+        let Factoring { graph, measures, .. } = self.factoring;
+        let here: FxHashSet<usize> =
+            node.edges.iter().flat_map(|&edge| &graph.edges[edge].terms).copied().collect();
+        let all = measures.measures.iter().enumerate();
+        let all = all.flat_map(|(at, measure)| measure.monomials.iter().map(move |monomial| (at, monomial)));
+        let parts = all.enumerate().map(|(index, (measure, monomial))| {
+            let terms = monomial.terms.iter().copied().filter(|term| here.contains(term)).collect();
+            let below = node.children.iter().map(|&child| self.emitted[child].partials[index].clone());
+            (measure, monomial.sign, terms, below.filter(|partial| !partial.is_empty()).collect())
+        });
+        parts.collect()
+    }
+
+    fn factor(&mut self, node: &Node, keys: Vec<Var>, mut body: Vec<Literal>, steps: &mut Steps) -> Emitted {
+        let Factoring { graph, measures, folding: how, ops, .. } = self.factoring;
+        let mut aggregates = Vec::new();
+        let mut known: FxHashMap<_, Partial> = FxHashMap::default();
+        let mut partials = Vec::new();
+        for (at, _, terms, below) in self.monomials(node) {
+            let measure = &measures.measures[at];
+            let op = if how.layers.len() > 1 { graph.classes[node.classes[0]].op } else { folding(ops[at]) };
+            let folds = match op {
+                Operator::Min | Operator::Max if terms.is_empty() && below.is_empty() => vec![],
+                _ if measure.is_signed => vec![Operator::Min, Operator::Max],
+                _ => vec![op],
+            };
+            let key = (measure.ty, measure.times, folds.clone(), terms.clone(), below.clone());
+            let partial = known.entry(key).or_insert_with(|| {
+                let candidates = self.products(measure, &terms, &below, &mut body);
+                let mut column = |op| {
+                    let result = self.rule.fresh(measure.ty);
+                    aggregates.push(aggregate(result, op, extreme(op, candidates.clone(), measure.ty)));
+                    result
+                };
+                folds.into_iter().map(&mut column).collect()
+            });
+            partials.push(partial.clone());
+        }
+        let witnesses = self.witnesses(node);
+        let is_traced = !witnesses.is_empty();
+        if is_traced {
+            self.traced.extend(&keys);
+            let idle = || aggregate(self.rule.fresh(Type::Int), Operator::Max, number(1, Type::Int));
+            aggregates =
+                vec![with_witnesses(aggregates.pop().unwrap_or_else(idle), how.layers[0].0, witnesses)];
+        }
+        let draft = Draft::new(keys, aggregates, body);
+        let columns = draft.columns();
+        let atom = atom(&steps.add_draft(draft, self.rule, Kind::Factor), columns);
+        self.traces.extend(is_traced.then(|| atom.clone()));
+        Emitted { atom, partials }
+    }
+
+    fn witnesses(&self, node: &Node) -> Vec<Var> {
+        eliminated(&self.factoring.graph, node).filter(|var| self.traced.contains(var)).collect()
+    }
+
+    fn root(mut self, node: &Node, steps: &mut Steps) -> Root {
+        let Factoring { measures, ops, .. } = self.factoring;
+        let mut body = self.body(node, steps);
+        let mut sums = vec![Vec::new(); measures.measures.len()];
+        for (at, sign, terms, below) in self.monomials(node) {
+            let measure = &measures.measures[at];
+            let candidates = self.products(measure, &terms, &below, &mut body);
+            sums[at].push((sign, extreme(ops[at], candidates, measure.ty)));
+        }
+        let sum = |mut terms: Vec<(Sign, Expr)>| match terms[..] {
+            [(Sign::Plus, _)] => terms.remove(0).1,
+            _ => Expr::Sum(terms),
+        };
+        Root {
+            body,
+            values: sums.into_iter().map(sum).collect(),
+            witnesses: self.witnesses(node),
+            traces: self.traces,
+        }
+    }
+
+    /// The product of a node's terms and its children's partials. With signs, the products among which are
+    /// the least and the greatest: those of each child's two extremes.
+    fn products(
+        &mut self,
+        measure: &Measure,
+        terms: &[usize],
+        below: &[Partial],
+        body: &mut Vec<Literal>,
+    ) -> Vec<Expr> {
+        let terms = terms.iter().map(|&term| self.factoring.measures.terms[term].clone());
+        let mut products: Vec<Vec<Expr>> = vec![terms.collect()];
+        for partial in below {
+            if let [var] = partial[..] {
+                products.iter_mut().for_each(|product| product.push(Expr::Var(var)));
+                continue;
+            }
+            if products.len() > 2 {
+                let all: Vec<Expr> =
+                    products.drain(..).map(|parts| measure.times.apply(parts, measure.ty)).collect();
+                for op in [Operator::Min, Operator::Max] {
+                    let so_far = self.rule.fresh(measure.ty);
+                    body.push(binding(so_far, extreme(op, all.clone(), measure.ty)));
+                    products.push(vec![Expr::Var(so_far)]);
+                }
+            }
+            let longer =
+                |parts: &Vec<Expr>, var: Var| parts.iter().cloned().chain([Expr::Var(var)]).collect();
+            products = products
+                .iter()
+                .flat_map(|parts| partial.iter().map(move |&var| longer(parts, var)))
+                .collect();
+        }
+        products.into_iter().map(|parts| measure.times.apply(parts, measure.ty)).collect()
+    }
+}
+
+/// The least of the candidates for a `min`, else the greatest. Mostly there is only one.
+fn extreme(op: Operator, candidates: Vec<Expr>, ty: Type) -> Expr {
+    if op == Operator::Min { Times::Min } else { Times::Max }.apply(candidates, ty)
+}
+
+/// A `min` or `max` as the `argmin` or `argmax` that lists these variables.
+pub(super) fn with_witnesses(mut aggregate: Aggregate, op: Operator, witnesses: Vec<Var>) -> Aggregate {
+    if let Aggregator::Nested { layers, .. } = &mut aggregate.aggregator {
+        layers[0].op = if witnesses.is_empty() { folding(op) } else { op };
+        layers[0].vars = witnesses.into_iter().map(|var| (var, None)).collect();
+    }
+    aggregate
+}

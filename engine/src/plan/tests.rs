@@ -1,0 +1,5 @@
+//! The planner against its twin, the plain lowering, and against the plans that an expert would write.
+
+mod shapes;
+mod support;
+mod twins;
