@@ -145,6 +145,15 @@ impl<'a> Body<'a> {
         }
         body
     }
+
+    /// Makes a variable that only one `;` uses local to it, so that the `;` need not list its values.
+    pub fn localise_unused(&mut self) {
+        for condition in
+            self.conditions.iter_mut().filter(|condition| matches!(condition.literal, Literal::Or(_)))
+        {
+            condition.vars.retain(|var| self.uses[var.index()] > 1);
+        }
+    }
 }
 
 fn bindable(literal: &Literal, vars: &[VarInfo]) -> Vec<Var> {

@@ -247,9 +247,9 @@ impl Emitter<'_, '_> {
 
     fn bind(&mut self, var: Var, atoms: &[usize], limits: &[(Cmp, &Expr)], is_counted: bool) {
         let first = &self.cursors[atoms[0]];
-        let (at, position) = (first.place(), first.position);
+        let (at, parent) = (first.place(), first.position);
         let is_determined = self.rely_on_singles(atoms[0], at.level + 1);
-        if let (&[atom], [], Some(position), true) = (atoms, limits, position, is_determined) {
+        if let (&[atom], [], Some(position), true) = (atoms, limits, parent, is_determined) {
             self.cursors[atom].depth += 1;
             self.unloaded.push((var, at, position));
             self.compiler.sources.insert(var, at);
@@ -278,6 +278,7 @@ impl Emitter<'_, '_> {
         self.compiler.sources.insert(var, at);
         let multiplier = if let [(list, Some(position))] = lists[..] {
             self.unloaded.push((var, list.at, position));
+            self.seeks.push((at, parent, Term::Var(var), position));
             self.push(Op::Expand { list, position })
         } else {
             self.push(Op::Intersect { lists, var })
@@ -367,12 +368,29 @@ impl Emitter<'_, '_> {
             condition.vars.iter().copied().filter(|var| !self.known[var.index()]).collect();
         let multiplies = !unknown.is_empty() && !matches!(condition.literal, Literal::Compare(..));
         self.load(|var| multiplies || condition.vars.binary_search(&var).is_ok());
+        let strings = condition.vars.iter().filter(|var| !unknown.contains(var));
+        let string = match strings.collect::<Vec<_>>()[..] {
+            [&only] if self.compiler.vars[only.index()].ty == Type::String && rows > 64.0 => Some(only),
+            _ => None,
+        };
         let op = match (condition.literal, &unknown[..]) {
-            (Literal::Compare(_, left, right), &[var]) => Op::Assign(var, solve(left, right, var)),
-            (Literal::Compare(cmp, left, right), _) => match condition.vars[..] {
-                [var] if self.compiler.vars[var.index()].ty == Type::String && rows > 64.0 => {
-                    Op::FilterString { var, test: (*cmp, left.clone(), right.clone()) }
-                }
+            (Literal::Compare(_, left, right), &[var]) => match (string, solve(left, right, var)) {
+                (
+                    Some(string),
+                    value @ Expr::Call(
+                        Builtin::Length
+                        | Builtin::Concat
+                        | Builtin::Upper
+                        | Builtin::Lower
+                        | Builtin::Trim
+                        | Builtin::Substring,
+                        _,
+                    ),
+                ) => Op::AssignByString { string, var, value },
+                (_, value) => Op::Assign(var, value),
+            },
+            (Literal::Compare(cmp, left, right), _) => match string {
+                Some(var) => Op::FilterString { var, test: (*cmp, left.clone(), right.clone()) },
                 _ => Op::Filter(*cmp, left.clone(), right.clone()),
             },
             (Literal::Range { low, high, step, var }, []) => in_range(low, high, step, *var),

@@ -9,10 +9,11 @@ use super::access::{self, ABSENT};
 use super::expr::Scope;
 use super::frame::{Frame, Live, Register};
 use super::layered::{self, Layers};
+use super::memo::Memo;
 use super::multiply::{self, Meeting, Window};
 use super::pipeline::{Instruction, List, Op, Pipeline, Place, Prefix};
 use super::rows::RowSet;
-use super::vector::{Gaps, Vector, pick, rows_where};
+use super::vector::{Gaps, Vector, rows_where};
 use crate::error::Result;
 use crate::table::Layout;
 
@@ -34,8 +35,7 @@ pub(super) struct Machine<'a> {
     pub scope: Scope<'a>,
     pub inputs: &'a [Layers],
     meetings: Vec<Option<Meeting<'a>>>,
-    /// For each test of a string, by id: 0 for untested, 1 for failed, 2 for passed.
-    verdicts: Vec<Vec<u8>>,
+    memos: Vec<Memo>,
 }
 
 fn parents(frame: &Frame, parent: Option<Register>) -> &[u32] {
@@ -51,7 +51,7 @@ fn entry<T: Default>(all: &mut Vec<T>, id: usize) -> &mut T {
 
 impl<'a> Machine<'a> {
     pub fn new(scope: Scope<'a>, inputs: &'a [Layers]) -> Machine<'a> {
-        Machine { scope, inputs, meetings: Vec::new(), verdicts: Vec::new() }
+        Machine { scope, inputs, meetings: Vec::new(), memos: Vec::new() }
     }
 
     pub fn trie(&self, at: Place) -> &'a Trie {
@@ -177,10 +177,19 @@ impl<'a> Machine<'a> {
             }
             Op::Filter(cmp, left, right) => kept = Some(self.scope.filter(*cmp, left, right, frame)?),
             Op::FilterString { var, test } => {
-                kept = Some(self.filter_string(instruction.id, *var, test, frame)?)
+                kept = Some(entry(&mut self.memos, instruction.id).filter(&self.scope, *var, test, frame)?)
             }
             Op::Assign(var, value) => {
                 *frame.values_mut(*var) = self.scope.evaluate(value, frame, gaps)?.into_owned()
+            }
+            Op::AssignByString { string, var, value } => {
+                *frame.values_mut(*var) = entry(&mut self.memos, instruction.id).evaluate(
+                    &self.scope,
+                    *string,
+                    value,
+                    frame,
+                    gaps,
+                )?;
             }
             Op::Exists { branches, origin, is_negated } => {
                 let is_found = self.exists(branches, *origin, frame)?;
@@ -228,38 +237,6 @@ impl<'a> Machine<'a> {
         (0..frame.len).filter(|&row| edges[row] > Word::MAX.into()).for_each(|row| found[row] = ends[row]);
         *frame.positions_mut(if matches!(cmp, Cmp::Gt | Cmp::Ge) { list.starts } else { list.ends }) = found;
         Ok(())
-    }
-
-    fn filter_string(
-        &mut self,
-        id: usize,
-        var: Var,
-        test: &(Cmp, Expr, Expr),
-        frame: &Frame,
-    ) -> Result<Vec<u32>> {
-        let (verdicts, ids) = (entry(&mut self.verdicts, id), frame.values(var).ints());
-        let strings = self.scope.cx.strings.len();
-        if verdicts.is_empty() {
-            *verdicts = vec![0; strings];
-        }
-        verdicts.resize(strings, 0);
-        let mut is_new = false;
-        let rows = rows_where(ids.len(), |row| {
-            is_new |= verdicts[ids[row] as usize] == 0;
-            verdicts[ids[row] as usize] == 2
-        });
-        if !is_new {
-            return Ok(rows);
-        }
-        let mut untested = ids.to_vec();
-        untested.retain(|&id| {
-            verdicts[id as usize] == 0 && std::mem::replace(&mut verdicts[id as usize], 1) == 0
-        });
-        let mut own = Frame::new(untested.len(), 0, self.scope.vars.len());
-        *own.values_mut(var) = untested.clone().into();
-        let passed = self.scope.filter(test.0, &test.1, &test.2, &own)?;
-        pick(&untested, &passed).iter().for_each(|&id| verdicts[id as usize] = 2);
-        Ok(rows_where(ids.len(), |row| verdicts[ids[row] as usize] == 2))
     }
 
     /// Which bindings some branch extends. It stops looking for one as soon as it has found it.

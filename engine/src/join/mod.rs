@@ -17,6 +17,7 @@ mod intersect;
 mod layered;
 mod lists;
 mod machine;
+mod memo;
 mod morsels;
 mod multiply;
 mod order;

@@ -95,6 +95,12 @@ pub(super) enum Op {
         test: (Cmp, Expr, Expr),
     },
     Assign(Var, Expr),
+    /// An `Assign` of a string or its length that reads one string, and is computed once for each distinct one.
+    AssignByString {
+        string: Var,
+        var: Var,
+        value: Expr,
+    },
     /// Makes a binding for each int from `low` to `high`.
     Range {
         low: Var,
@@ -209,7 +215,7 @@ impl Needs {
                 self.read(left);
                 self.read(right);
             }
-            Op::Assign(var, value) => {
+            Op::Assign(var, value) | Op::AssignByString { var, value, .. } => {
                 written.push(*var);
                 self.read(value);
             }

@@ -78,7 +78,10 @@ impl<'a> Problem<'a> {
         tables: &Tables,
         history: &'a History,
     ) -> Result<Problem<'a>> {
-        let body = Body::new(literals, goal.known, goal.read, vars);
+        let mut body = Body::new(literals, goal.known, goal.read, vars);
+        if goal.habits.is_idempotent {
+            body.localise_unused();
+        }
         let shapes =
             body.atoms.iter().map(|atom| table(tables, &atom.pred).map(Shape::of)).collect::<Result<_>>()?;
         let mut atoms_of = vec![Vec::new(); vars.len()];

@@ -220,6 +220,18 @@ impl Route {
         if is_average { 1.0 } else { problem.shapes[atom].skew.min(distinct / fan).max(1.0) }
     }
 
+    /// How likely the atom's next list is to have a key that is one of `sought` values.
+    fn chance(&self, problem: &Problem, atom: usize, sought: f64) -> f64 {
+        let (fan, distinct) = self.next_list(problem, atom);
+        let chance = (fan / distinct.max(sought)).min(1.0);
+        // Real data is clustered: in a graph of e-mails, a triangle closes 1,000 times as often as by chance.
+        if self.walks[atom].depth == 0 || self.is_determined(problem, atom) {
+            chance
+        } else {
+            chance.powf(0.25)
+        }
+    }
+
     fn is_determined(&self, problem: &Problem, atom: usize) -> bool {
         let walk = &self.walks[atom];
         walk.depth > 0
@@ -274,7 +286,7 @@ impl Route {
             self.cost += self.rows * (fan * per_key + SEEK * (atoms.len() + 2 * limits.len()) as f64);
         }
         for &atom in &atoms[1..] {
-            fan *= (self.next_list(problem, atom).0 / self.next_list(problem, atom).1.max(distinct)).min(1.0);
+            fan *= self.chance(problem, atom, distinct);
             distinct = distinct.min(self.next_list(problem, atom).1);
         }
         let walk = &self.walks[atoms[0]];
@@ -300,7 +312,11 @@ impl Route {
         let sought = var.map_or(1.0, |var| self.domain(var).0);
         let is_direct = self.walks[atom].depth == 0 || fan < 2.0;
         self.cost += self.rows * if is_direct { SEEK / 2.0 } else { SEEK * (1.0 + fan.log2() / 2.0) };
-        self.scale((fan / distinct.max(sought)).min(1.0));
+        self.scale(if var.is_some() {
+            self.chance(problem, atom, sought)
+        } else {
+            (fan / distinct).min(1.0)
+        });
         if let Some(var) = var.filter(|_| sought > distinct) {
             self.domains[var.index()].0 = distinct;
         }

@@ -5,6 +5,7 @@
 //! cuts its groups into parts, between prefixes, so that each part stays in the cache until it is used.
 
 mod accumulate;
+mod bitmaps;
 mod grid;
 mod hash;
 mod scatter;

@@ -5,11 +5,11 @@
 //! end, is the plain twin, and takes over whenever this cannot.
 
 use std::borrow::Cow;
-use std::sync::{Arc, OnceLock};
 
 use juggledb_lang::ir::{Expr, Operator, Sign, Var};
 use juggledb_storage::{Keys, Trie, Word, word_to_float};
 
+use super::bitmaps::Bitmaps;
 use super::grid::Grid;
 use super::{Groups, Sink, stretch};
 use crate::error::Result;
@@ -139,9 +139,9 @@ impl Sink<'_> {
             .transpose()?;
         let bitmaps = match outer {
             None if work >= 16 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work) => {
-                Bitmaps::of(trie, level, keys)?
+                Some(Bitmaps::of(trie, level, keys)?)
             }
-            _ => Arc::default(),
+            _ => None,
         };
         let mut start = 0;
         while start < parents.len() {
@@ -159,7 +159,7 @@ impl Sink<'_> {
                 (Some(Vector::Float(state)), Some(Vector::Float(outer))) => {
                     fold_floats(grid, state, op, &lists, &outer[rows])
                 }
-                _ => mark(grid, &lists, &parents[rows], bitmaps.get()),
+                _ => mark(grid, &lists, &parents[rows], bitmaps.as_ref().and_then(|cell| cell.get())),
             }
         }
         Ok(true)
@@ -223,50 +223,17 @@ fn fold<T: Copy>(
 
 fn mark(grid: &mut Grid, lists: &Lists, parents: &[u32], bitmaps: Option<&Bitmaps>) {
     let least = grid.least();
+    if let Some(bitmaps) = bitmaps {
+        // A grid of one key starts at a multiple of 64.
+        bitmaps.add_to(&mut grid.bits, least >> 6, parents);
+    }
     for ((&start, &end), &parent) in lists.starts.iter().zip(lists.ends).zip(parents) {
-        let keys = &lists.keys[start as usize..end as usize];
-        let slots = keys.iter().map(|&key| (Word::from(key) - least) as u32);
+        let slots =
+            lists.keys[start as usize..end as usize].iter().map(|&key| (Word::from(key) - least) as u32);
         grid.note(slots.clone());
-        let bits = &mut grid.bits[..];
-        match bitmaps.map_or(&[][..], |bitmaps| bitmaps.words(parent)) {
-            [] => slots.for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64)),
-            words => {
-                // A grid of one key starts at a multiple of 64.
-                let bits = &mut bits[(Word::from(keys[0]) - least) as usize / 64..];
-                bits.iter_mut().zip(words).for_each(|(bits, word)| *bits |= word);
-            }
+        if bitmaps.is_none_or(|bitmaps| !bitmaps.has(parent)) {
+            let bits = &mut grid.bits[..];
+            slots.for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64));
         }
-    }
-}
-
-/// The dense lists of a level, each as words from the one that holds its first key.
-struct Bitmaps {
-    starts: Vec<u32>,
-    words: Vec<u64>,
-}
-
-impl Bitmaps {
-    fn of(trie: &Trie, level: usize, keys: &[i32]) -> Result<Arc<OnceLock<Bitmaps>>> {
-        let cell = trie.attachment(level as u64, OnceLock::new);
-        let Some(lists) = trie.level(level).starts()? else { return Ok(cell) };
-        cell.get_or_init(|| {
-            let mut bitmaps = Bitmaps { starts: vec![0], words: Vec::new() };
-            for list in lists.windows(2).map(|ends| &keys[ends[0] as usize..ends[1] as usize]) {
-                let (first, base) = (list[0] >> 6, bitmaps.words.len());
-                let words = ((list[list.len() - 1] >> 6) - first) as usize + 1;
-                if list.len() >= words.max(8) {
-                    bitmaps.words.resize(base + words, 0);
-                    let words = &mut bitmaps.words[base..];
-                    list.iter().for_each(|&key| words[((key >> 6) - first) as usize] |= 1 << (key & 63));
-                }
-                bitmaps.starts.push(bitmaps.words.len() as u32);
-            }
-            bitmaps
-        });
-        Ok(cell)
-    }
-
-    fn words(&self, parent: u32) -> &[u64] {
-        &self.words[self.starts[parent as usize] as usize..self.starts[parent as usize + 1] as usize]
     }
 }
