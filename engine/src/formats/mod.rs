@@ -37,7 +37,7 @@ mod tests;
 
 pub(crate) use encoding::decode_program;
 pub(crate) use export::export;
-pub(crate) use import::{Imported, Sniffed, import, sniff};
+pub(crate) use import::{import, sniff};
 pub(crate) use options::{Options, Setting};
 pub(crate) use sorted::{SortedRows, sorted_rows};
 pub(crate) use staged::Staged;

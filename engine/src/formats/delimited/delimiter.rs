@@ -45,8 +45,18 @@ pub(super) fn detect(text: &str, is_last: bool, format: Format, request: Request
         None if format == Format::Text && own.cells == 1 && wants_several => {
             Sample::new(text, is_last, dialect(format, Some(BLANKS)))
         }
+        None if format == Format::Csv && is_one_column_of_decimals(&own, request) => {
+            Sample::new(text, is_last, dialect(format, Some(";")))
+        }
         _ => own,
     }
+}
+
+/// A spreadsheet that writes decimal commas splits by semicolons, of which one column has none.
+fn is_one_column_of_decimals(by_commas: &Sample, request: Request) -> bool {
+    request.options.decimal == Some(Mark::Comma)
+        && by_commas.rows.iter().all(|row| row.texts.len() == 1 || row.texts.len() == 2 && row.values == 2)
+        && (request.width() == Some(1) || by_commas.rows.first().is_some_and(|row| row.texts.len() == 1))
 }
 
 fn makes_a_table(sample: &Sample, format: Format, request: Request) -> bool {

@@ -52,7 +52,9 @@ impl Search<'_> {
         header.filter(|&header| {
             let (above, row) = (&sample.rows[..header], &sample.rows[header]);
             let is_set_apart = row.follows_blank && (self.has_values || self.expects_header);
-            header == 0 || sample.fits(row) && (is_set_apart || above.iter().all(is_title))
+            // A first row of words would be left out anyway, as the header.
+            let is_second = header == 1 && self.expects_header && above[0].is_wordy();
+            header == 0 || sample.fits(row) && (is_set_apart || is_second || above.iter().all(is_title))
         })
     }
 

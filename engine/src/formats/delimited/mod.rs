@@ -128,7 +128,12 @@ impl Delimited {
         let row = shown(lines(&text[offset..]).next().unwrap_or_default().0);
         let message =
             format!("the row has {} instead of {}: {row}", counted(fields.len(), "cell"), self.width);
-        let hint = "mend the row, or name the `delimiter`, or `skip` the lines above the table";
+        let hint = match self.width {
+            1 => {
+                "quote the cell, or name the `decimal` mark or the `delimiter`, or `skip` the lines above the table"
+            }
+            _ => "mend the row, or name the `delimiter`, or `skip` the lines above the table",
+        };
         Err(Fault::at(offset, bad(message).with_hint(hint)))
     }
 }

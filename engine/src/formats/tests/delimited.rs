@@ -21,6 +21,11 @@ fn one_column_is_not_split() {
         gives(read("t.csv", "name\na;b\nc;d\n", columns, "header=true"), r#""a;b"; "c;d""#, &[]);
         gives(read("t.tsv", "name\na, b\n", columns, "header=true"), r#""a, b""#, &[]);
     }
+    gives(read("t.csv", "People\nName\nx\n", "name:s", ""), r#""x""#, &["above the table"]);
+    for columns in ["x:f", "?"] {
+        fails(read("t.csv", "x\n1,5\n2,5\n", columns, ""), &["t.csv:2", "decimal"]);
+        gives(read("t.csv", "x\n1,5\n2\n", columns, "decimal=,"), "1.5; 2.0", &[]);
+    }
     gives(read("t.txt", "New York\nSan Jose\n", ":s", ""), r#""New York"; "San Jose""#, &[]);
     gives(read("t.csv", "1,a;b\n2,c;d\n", "?", ""), r#"1 "a;b"; 2 "c;d""#, &[]);
     gives(read("t.txt", "Room 1\t2\nRoom 2\t3\n", "?", ""), r#""Room 1" 2; "Room 2" 3"#, &[]);

@@ -176,7 +176,7 @@ fn random_text(random: &mut fastrand::Rng, pieces: &[&str], most: usize) -> Stri
     (0..random.usize(..=most)).map(|_| pieces[random.usize(..pieces.len())]).collect()
 }
 
-/// How many random inputs a test tries: `usual`, times the variable `JUGGLE_FUZZ` if that is set.
+/// How many random inputs a test tries: `usual`, times the variable `JUGGLE_TIMES` if that is set.
 fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..usual * std::env::var("JUGGLE_FUZZ").map_or(1, |times| times.parse().unwrap())
+    0..usual * std::env::var("JUGGLE_TIMES").map_or(1, |times| times.parse().unwrap())
 }
