@@ -163,15 +163,24 @@ impl Flow {
                     .ok_or(TESTED)?;
                 self.trend(source, Use::PassedOn).map(|_| vec![target])
             }
-            Literal::Compare(cmp @ (Cmp::Lt | Cmp::Le | Cmp::Gt | Cmp::Ge), left, right) => {
-                let (small, large) =
-                    if matches!(cmp, Cmp::Lt | Cmp::Le) { (left, right) } else { (right, left) };
-                let trend = |side| self.trend(side, Use::Compared).map_err(|_| TESTED);
-                let stays_true = trend(small)? != Some(Combine::Max) && trend(large)? != Some(Combine::Min);
-                if stays_true { Ok(Vec::new()) } else { Err(TESTED) }
-            }
+            Literal::Compare(Cmp::Lt | Cmp::Le, small, large)
+            | Literal::Compare(Cmp::Gt | Cmp::Ge, large, small) => self.bound(small, large),
+            Literal::Not(inner) => match &inner[..] {
+                [
+                    Literal::Compare(Cmp::Lt | Cmp::Le, large, small)
+                    | Literal::Compare(Cmp::Gt | Cmp::Ge, small, large),
+                ] => self.bound(small, large),
+                _ => Err(TESTED),
+            },
             _ => Err(TESTED),
         }
+    }
+
+    /// For a comparison, which gives no variable a value.
+    fn bound(&self, small: &Expr, large: &Expr) -> Result<Vec<Var>, Reason> {
+        let trend = |side| self.trend(side, Use::Compared).map_err(|_| TESTED);
+        let stays_true = trend(small)? != Some(Combine::Max) && trend(large)? != Some(Combine::Min);
+        if stays_true { Ok(Vec::new()) } else { Err(TESTED) }
     }
 
     /// The way in which an expression moves, or `None` if it stands still.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::token::{Located, Token};
-use super::tree::{Clause, ExprKind, FactGroup, Rule, Spanned};
+use super::tree::{Clause, Expr, ExprKind, FactGroup, Rule, Spanned};
 use crate::ir::{Const, Span};
 use crate::limits::MAX_ARITY;
 use crate::program::{Action, QUERY, Values};
@@ -38,7 +38,7 @@ impl Clauses {
         self.list
     }
 
-    /// Takes a statement that is plainly a fact, at a fifth of the cost of the grammar. Says whether it did.
+    /// Takes a statement that is plainly a fact, without the cost of the grammar. Says whether it did.
     pub fn take_fact(&mut self, tokens: &[Located], span: Span) -> bool {
         self.row.clear();
         plain_fact(tokens, &mut self.row).is_some_and(|shape| self.add_row(shape, span))
@@ -49,10 +49,7 @@ impl Clauses {
             && let [Spanned { node: head, .. }] = &heads[..]
         {
             self.row.clear();
-            self.row.extend(head.args.iter().map_while(|arg| match &arg.node {
-                ExprKind::Const(value) => Some(value.clone()),
-                _ => None,
-            }));
+            self.row.extend(head.args.iter().map_while(literal));
             let shape = Shape { action: head.action, pred: &head.pred.node, is_function: head.is_function };
             if head.combine.is_none() && self.row.len() == head.args.len() && self.add_row(shape, span) {
                 return;
@@ -89,6 +86,21 @@ impl Clauses {
             columns.iter_mut().zip(self.row.drain(..)).for_each(|(column, value)| column.push(value));
         }
         true
+    }
+}
+
+/// A complex counts as one, or a large complex function could not be written out.
+fn literal(expr: &Expr) -> Option<Const> {
+    match &expr.node {
+        ExprKind::Const(value) => Some(value.clone()),
+        ExprKind::Apply(name, args) if &*name.node == "complex:make" => match &args[..] {
+            [re, im] => match (literal(re)?, literal(im)?) {
+                (Const::Float(re), Const::Float(im)) => Some(Const::Complex(re, im)),
+                _ => None,
+            },
+            _ => None,
+        },
+        _ => None,
     }
 }
 

@@ -6,6 +6,7 @@ mod host;
 mod limits;
 mod meaning;
 mod strata;
+mod twins;
 
 use juggledb_lang::ir::{Rule, Stratum};
 use juggledb_lang::{Checked, Diagnostic, Statement, check_text, stratify};
