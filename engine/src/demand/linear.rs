@@ -17,9 +17,9 @@
 use juggledb_lang::ir::{Atom, Expr, Fold, Literal, Name, Rule, Schema, Term, Type, Var};
 use rustc_hash::FxHashMap;
 
+use super::names::{Version, version_name};
 use super::shapes::{copy, head_terms, project, relation_head};
 use super::survey::Survey;
-use super::versions::{Version, version_name};
 
 /// A stratum's rules by their head.
 pub(super) type Rules = FxHashMap<Name, Vec<Rule>>;
@@ -183,12 +183,12 @@ impl Walker<'_> {
 }
 
 /// Whether the variables that `rule` uses are still outermost if they were in `written`.
-fn keeps_scopes(rule: &Rule, written: &Rule) -> bool {
+pub(super) fn keeps_scopes(rule: &Rule, written: &Rule) -> bool {
     let (before, after) = (written.body_vars(), rule.body_vars());
     rule.body.iter().flat_map(Literal::vars).all(|var| after.contains(&var) || !before.contains(&var))
 }
 
-fn is_in_atom(literals: &[Literal], var: Var) -> bool {
+pub(super) fn is_in_atom(literals: &[Literal], var: Var) -> bool {
     literals.iter().any(|literal| match literal {
         Literal::Atom(atom) => atom.vars().any(|other| other == var),
         Literal::Or(branches) => branches.iter().all(|branch| is_in_atom(branch, var)),
@@ -197,7 +197,7 @@ fn is_in_atom(literals: &[Literal], var: Var) -> bool {
 }
 
 /// In the head and the body. An expression or a compound literal counts once.
-fn occurrences(rule: &Rule, var: Var) -> usize {
+pub(super) fn occurrences(rule: &Rule, var: Var) -> usize {
     let in_body = rule.body.iter().flat_map(|literal| match literal {
         Literal::Atom(atom) => atom.vars().collect(),
         _ => literal.vars(),

@@ -14,19 +14,23 @@
 //!   So a program that ends still ends.
 
 mod linear;
+mod names;
 mod shapes;
 mod sideways;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod versions;
+mod weighted;
 
 use juggledb_lang::ir::{Name, Rule, Schema, Stratum};
 use juggledb_lang::{stratify, strict_cycles};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use names::ASKED;
+pub(crate) use names::original_name;
 use survey::Survey;
-use versions::{ASKED, Rewritten};
+use versions::Rewritten;
 
 /// Each attempt that fails gives up demand on a stratum of each offending cycle. Real programs need two or three.
 const ATTEMPTS: usize = 16;
@@ -60,11 +64,6 @@ pub(crate) fn rewrite(
         culprits.into_iter().for_each(|stratum| survey.keep_whole(stratum));
     }
     strata
-}
-
-/// The predicate that a version is of. Any other name stays as it is.
-pub(crate) fn original_name(name: &str) -> &str {
-    name.split_once('@').map_or(name, |(original, _)| original)
 }
 
 /// Keeps the strata that are read, directly or not.

@@ -91,6 +91,10 @@ impl<'a> Survey<'a> {
         pred.starts_with('$') || self.schemas.get(pred).is_some_and(|schema| schema.is_function)
     }
 
+    pub fn is_cheap(&self, pred: &str) -> bool {
+        self.cheap.contains(pred)
+    }
+
     pub fn has_few_rows(&self, pred: &str) -> bool {
         self.stratum_of(pred).is_none() && (self.stored)(pred) <= FEW
     }

@@ -144,9 +144,28 @@ fn demand_does_not_pass_through_arithmetic() {
 
 #[test]
 fn shortest_paths_from_one_node_are_linear() {
-    let outcome =
-        on_a_chain("d[x, y] min= 1 <- e(x, y). d[x, z] min= d[x, y] + 1 <- e(y, z). ?- d[10, y] = n.");
-    assert_eq!(outcome.tuples(), 1 + 89);
+    let forms = [
+        "d[x, y] min= 1 <- e(x, y). d[x, z] min= d[x, y] + 1 <- e(y, z).",
+        "d[x, y] min= 1 <- e(x, y). d[x, z] min= 1 + d[y, z] <- e(x, y).",
+        "d[x, x] = 0 <- e(x, _). d[x, z] min= 1 + d[y, z] <- e(x, y).",
+        "d[x, y] max= y <- e(x, y). d[x, z] max= y + d[y, z] <- e(x, y).",
+        "d[50, 7] = 0.5. d[x, y] min= -3 <- e(x, y). d[x, z] min= d[y, z] + 2 <- e(x, y).",
+    ];
+    for rules in forms {
+        let outcome = on_a_chain(&format!("{rules} ?- d[10, y] = n."));
+        assert!(
+            outcome.answers[0].len() > 80 && outcome.tuples() < 2 * NODES,
+            "{rules} derives {:?}",
+            outcome.derived
+        );
+    }
+}
+
+#[test]
+fn a_negative_cycle_that_leads_to_no_answer_is_not_walked() {
+    let text = "w[1, 2] = 1. w[1, 3] = 1. w[3, 4] = -1. w[4, 3] = -1. d[2, 9] = 0.
+                d[x, z] min= w[x, y] + d[y, z]. ?- d[1, z] = n.";
+    assert_eq!(both_ways(text).answers, [[[9, 1]]]);
 }
 
 #[test]
@@ -253,7 +272,13 @@ impl Writer {
             b's' => format!("{name}[{keys}] += y <- {body}.\n"),
             _ if is_first || arity == 2 => format!("{name}[{keys}] min= y <- {body}.\n"),
             _ if self.rng.bool() => format!("{name}[x, y] min= {name}[x, k] + 1 <- e(k, y).\n"),
-            _ => format!("{name}[x, y] min= {name}[k, y] + 1 <- e(x, k).\n"),
+            _ => {
+                let weight = self.term(&["1", "2", "k", "y"]);
+                format!(
+                    "{name}[x, y] min= {name}[k, y] + {weight} <- {}, e(x, k).\n",
+                    self.atom(index, &["x", "k", "k", "y"])
+                )
+            }
         }
     }
 

@@ -7,12 +7,11 @@ use juggledb_lang::ir::{Atom, Literal, Name, Recursion, Rule, Schema, Stratum};
 use rustc_hash::FxHashMap;
 
 use super::linear::{self, Rules, Walk};
+use super::names::{ASKED, FACTS, Version};
 use super::shapes::{copy, head_terms, project, rename_reads, split, term};
 use super::sideways::{Call, Guard, find_calls};
 use super::survey::{FEW, Survey};
-
-/// Ends the name of a predicate that holds what a version is asked for.
-pub(super) const ASKED: &str = "@asked";
+use super::weighted;
 
 /// Past this many versions for each predicate, computing a stratum once and whole is the safer bet.
 const MOST_VERSIONS: usize = 4;
@@ -22,33 +21,6 @@ pub(super) struct Rewritten {
     pub rules: Vec<Rule>,
     pub wanted: Vec<Rule>,
     pub schemas: Vec<Schema>,
-}
-
-/// A predicate's tuples at the values that `asked` holds for `columns`.
-#[derive(Clone)]
-pub(super) struct Version {
-    pub pred: Name,
-    pub columns: Vec<usize>,
-    pub name: Name,
-    pub asked: Name,
-    is_walk: bool,
-}
-
-pub(super) fn version_name(pred: &str, columns: &[usize]) -> String {
-    format!("{pred}@{}", columns.iter().map(|column| (column + 1).to_string()).collect::<Vec<_>>().join("_"))
-}
-
-impl Version {
-    fn new(pred: &Name, columns: Vec<usize>, is_walk: bool) -> Version {
-        let name = version_name(pred, &columns) + if is_walk { "@walk" } else { "" };
-        Version {
-            pred: pred.clone(),
-            columns,
-            asked: format!("{name}{ASKED}").into(),
-            name: name.into(),
-            is_walk,
-        }
-    }
 }
 
 /// `None` if every predicate is needed whole.
@@ -134,6 +106,11 @@ impl<'a> Part<'a> {
     ) -> Option<Part<'a>> {
         let is_open = stratum.preds.iter().all(|pred| survey.open_columns(pred).is_some());
         calls.first().filter(|call| is_open && !call.columns.is_empty())?;
+        let is_few = calls.len() <= FEW && calls.iter().all(|call| call.is_few);
+        if !is_few && calls.len() > 1 && survey.is_cheap(&stratum.preds[0]) {
+            // One scan beats several joins with what is asked.
+            return None;
+        }
 
         let (mut rules, mut names) = (Rules::default(), Vec::new());
         let number = survey.stratum_of(&stratum.preds[0]);
@@ -142,13 +119,13 @@ impl<'a> Part<'a> {
             rules.entry(rule.head.pred.clone()).or_default().extend(parts);
         }
         for pred in stratum.preds.iter().filter(|pred| (survey.stored)(pred) > 0) {
-            let facts = Name::from(format!("{pred}@facts"));
+            let facts = Name::from(format!("{pred}{FACTS}"));
             names.push((facts.clone(), pred.clone()));
             let own = rules.get_mut(pred)?;
             own.push(copy(&survey.schemas[pred], facts, &own[0]));
         }
         let is_recursive = stratum.recursion != Recursion::None;
-        let is_few = calls.len() <= FEW && calls.iter().all(|call| call.is_few);
+
         let (versions, inner, lower, out, schemas) = Default::default();
         let mut part =
             Part { survey, sites, rules, is_recursive, is_few, versions, inner, lower, out, schemas, names };
@@ -217,17 +194,20 @@ impl<'a> Part<'a> {
     /// How to answer a call into a recursion. Asking by fewer columns than are known can cost less.
     fn choose(&self, call: &Call) -> (Version, Option<Walk>) {
         let guarded = |columns: &[usize]| (Version::new(&call.pred, columns.to_vec(), false), None);
+        let is_function = self.survey.is_function(&call.pred);
         let may_walk = self.is_few || linear::is_closure(&self.rules);
         let walk = |columns: &[usize]| {
             let version = may_walk.then(|| Version::new(&call.pred, columns.to_vec(), true))?;
-            linear::walk(&version, &self.rules, self.survey).map(|walk| (version, Some(walk)))
+            let make = if is_function { weighted::walk } else { linear::walk };
+            make(&version, &self.rules, self.survey).map(|walk| (version, Some(walk)))
         };
         let fixed: Vec<usize> =
             call.columns.iter().copied().filter(|&column| self.is_fixed(column)).collect();
         if fixed == call.columns {
             return guarded(&fixed);
         }
-        let has_free = call.columns.len() < self.survey.schemas[&call.pred].types.len();
+        let has_free =
+            call.columns.len() + usize::from(is_function) < self.survey.schemas[&call.pred].types.len();
         walk(&call.columns)
             .or_else(|| (!(fixed.is_empty() || self.is_few && has_free)).then(|| guarded(&fixed)))
             .or_else(|| {
