@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use juggledb_lang::Environment;
 use juggledb_lang::ir::{Name, Schema, Type};
 use juggledb_storage::{Relation, State as Stored};
 use serde::de::DeserializeOwned;
@@ -156,12 +157,22 @@ fn read_catalog(stored: &Stored) -> Result<Catalog> {
         texts.push(Block::parse(name, text, &Control::default()).map_err(damaged)?);
         heads.push((Name::from(name), states.into_iter().map(Name::from).collect()));
     }
-    let mut known: Vec<Schema> = catalog.schemas.values().cloned().collect();
-    let checked = juggledb_lang::check(&texts.iter().collect::<Vec<_>>(), &mut known).map_err(damaged)?;
+    let checked =
+        juggledb_lang::check(&texts.iter().collect::<Vec<_>>(), &mut Known(&catalog)).map_err(damaged)?;
     let block =
         |((name, states), mut program)| (name, Arc::new(Block { states, ..Block::take_from(&mut program) }));
     catalog.set_blocks(heads.into_iter().zip(checked.programs).map(block).collect())?;
     Ok(catalog)
+}
+
+struct Known<'a>(&'a Catalog);
+
+impl Environment for Known<'_> {
+    type Error = Error;
+
+    fn schema(&self, pred: &str) -> Option<Schema> {
+        self.0.schemas.get(pred).cloned()
+    }
 }
 
 fn json(value: &impl Serialize) -> Arc<[u8]> {

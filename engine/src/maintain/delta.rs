@@ -200,7 +200,7 @@ pub(super) fn for_each_read(rule: &mut Rule, visit: &mut dyn FnMut(&mut Name)) {
 }
 
 /// The expressions that a rule's aggregates fold.
-pub(super) fn folded_exprs(rule: &Rule) -> Vec<&Expr> {
+pub(crate) fn folded_exprs(rule: &Rule) -> Vec<&Expr> {
     let Fold::Groups { aggregates, .. } = &rule.fold else { return Vec::new() };
     let exprs = aggregates.iter().filter_map(|aggregate| match &aggregate.aggregator {
         Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),

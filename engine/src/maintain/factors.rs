@@ -4,7 +4,7 @@
 //! A plan whose factors are kept is stored as the text of its steps. It is always used as read back from that
 //! text, so a database behaves the same before and after it is reopened.
 
-use juggledb_lang::ir::{Fold, Head, Name, Recursion, Rule, Schema, Stratum, Type};
+use juggledb_lang::ir::{Fold, Head, Name, Rule, Schema, Stratum, Type};
 use juggledb_lang::{check_text, print};
 use serde::{Deserialize, Serialize};
 
@@ -32,11 +32,8 @@ pub(super) fn is_oversized(factor: f64, inputs: usize, slack: f64) -> bool {
     factor > slack * (4 * inputs + 1024) as f64
 }
 
-/// The plan of a stratum that has factors to name.
+/// The plan of a stratum without recursion, if it has factors.
 pub(crate) fn plan(stratum: &Stratum, tables: &Tables, cx: Context) -> Result<Option<Plan>> {
-    if stratum.recursion != Recursion::None {
-        return Ok(None);
-    }
     let plan = plan::plan_lasting(&stratum.rules.iter().collect::<Vec<_>>(), tables, cx)?;
     Ok(plan.steps.iter().any(|step| step.output.is_none()).then_some(plan))
 }

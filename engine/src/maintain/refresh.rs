@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Name, Stratum};
+use juggledb_lang::ir::{Name, Recursion, Stratum};
 use juggledb_storage::Run;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -101,7 +101,9 @@ impl<'a> Pass<'a> {
             if !design.inputs.iter().any(|input| self.has_moved(input)) {
                 return Ok(());
             }
-            if self.still_suits(&design) {
+            if self.still_suits(&design)
+                && let Some(design) = self.renewed(stratum, design)?
+            {
                 match design.nodes.iter().try_for_each(|node| self.follow(node, &design)) {
                     // A part, or a state between the old and the new, may overflow where the predicate does not.
                     Err(error) if error.kind() == ErrorKind::Overflow => {}
@@ -145,7 +147,7 @@ impl<'a> Pass<'a> {
 
     /// Whether a design can follow this change, and what it was chosen for still holds.
     fn still_suits(&self, design: &Design) -> bool {
-        let Recipe { facts, rows, steps, .. } = &design.recipe;
+        let Recipe { facts, steps, .. } = &design.recipe;
         let expects_facts = |pred: &Name| facts.iter().any(|each| **each == **pred);
         let gains_infinity = |input: &Name| {
             self.changes.get(input).is_some_and(|change| best::has_infinity(&change.run.added, &change.old))
@@ -154,13 +156,25 @@ impl<'a> Pass<'a> {
             && self.is_worth_following(&design.inputs)
             && design.preds.iter().all(|pred| expects_facts(pred) || !self.has_facts(pred))
             && (steps.is_empty() || !design.inputs.iter().any(gains_infinity))
-            && (!self.may_keep_factors(design)
-                || self.rows(&design.inputs) as u64 <= (rows * GROWTH).max(SMALL_INPUT))
+    }
+
+    /// The design to go on with, unless the inputs have grown so much that another plan's factors are wanted.
+    fn renewed(&mut self, stratum: &Stratum, design: Arc<Design>) -> Result<Option<Arc<Design>>> {
+        let rows = self.rows(&design.inputs) as u64;
+        if !self.may_keep_factors(stratum) || rows <= (design.recipe.rows * GROWTH).max(SMALL_INPUT) {
+            return Ok(Some(design));
+        }
+        if self.design(stratum)?.recipe.steps != design.recipe.steps {
+            return Ok(None);
+        }
+        let same = Arc::new(Design::new(stratum, Recipe { rows, ..design.recipe.clone() }, self.schemas));
+        Arc::make_mut(&mut self.derived.designs).insert(key(stratum).clone(), same.clone());
+        Ok(Some(same))
     }
 
     /// The violations of a constraint are not stored, and neither are any factors of them.
-    fn may_keep_factors(&self, design: &Design) -> bool {
-        self.schemas.contains_key(&design.preds[0])
+    fn may_keep_factors(&self, stratum: &Stratum) -> bool {
+        stratum.recursion == Recursion::None && self.schemas.contains_key(key(stratum))
     }
 
     fn has_facts(&self, pred: &str) -> bool {
@@ -263,7 +277,7 @@ impl<'a> Pass<'a> {
         let mut plain = Design::new(stratum, Recipe { facts, ..Recipe::plain() }, self.schemas);
         let rows = self.rows(&plain.inputs);
         plain.recipe.rows = rows as u64;
-        if self.may_keep_factors(&plain)
+        if self.may_keep_factors(stratum)
             && let Some(plan) = factors::plan(stratum, &self.tables(&plain.inputs), self.cx)?
         {
             let recipe = Recipe { steps: factors::worth_keeping(&plan, rows), ..plain.recipe.clone() };
@@ -313,7 +327,7 @@ impl<'a> Pass<'a> {
             computed.get(name).cloned().unwrap_or_else(|| Table::empty(&design.schemas[name].types));
         let followed = self.changes.remove(name).map(|change| change.old);
         match followed.or_else(|| self.derived.tables.remove(name)) {
-            Some(old) if !self.replaced.contains(name) => {
+            Some(old) if old.layouts == new.layouts && !self.replaced.contains(name) => {
                 let (before, after) = (old.rows.flat()?, new.rows.flat()?);
                 let run = Run { added: after.difference(&before)?, removed: before.difference(&after)? };
                 if run.len() * ROWS_PER_CHANGE <= new.len() {

@@ -34,8 +34,13 @@ impl Session {
         analyze: bool,
         cx: Context,
     ) -> Result<String> {
-        let program = self.define(request, &mut Vec::new(), cx)?;
+        let mut program = self.define(request, &mut Vec::new(), cx)?;
         self.load(&program, request, &mut Report::default(), cx)?;
+        let exports = program.statements.iter_mut().filter_map(|statement| match statement {
+            Statement::Export(export) => Some(export),
+            _ => None,
+        });
+        program.imports.iter_mut().chain(exports).for_each(|transfer| request.files.anchor(transfer));
         let mut walk = Walk {
             explanation: Explanation::new(format, analyze, &program, &self.all_schemas()),
             analyze,

@@ -3,7 +3,7 @@
 //! A path is judged by where it leads once `..` and symbolic links are resolved. A refusal says nothing
 //! of what exists outside the allowed folder.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component::CurDir, Path, PathBuf};
 
 use juggledb_lang::Transfer;
 
@@ -25,6 +25,18 @@ pub(crate) struct Files {
 }
 
 impl Files {
+    /// Makes a path that depends on the program's folder absolute, so that it can be printed in another program.
+    pub fn anchor(&self, transfer: &mut Transfer) {
+        if let Some(folder) =
+            self.folder.as_ref().filter(|folder| folder.components().any(|part| part != CurDir))
+            && !transfer.path_is_parameter
+            && let Ok(path) = std::path::absolute(folder.join(&*transfer.path))
+            && let Some(path) = path.to_str()
+        {
+            transfer.path = path.into();
+        }
+    }
+
     pub fn resolve(&self, transfer: &Transfer) -> Result<PathBuf> {
         let written = Path::new(&*transfer.path);
         let start = self.folder.as_deref().filter(|_| !transfer.path_is_parameter);

@@ -4,9 +4,9 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Const, Name, Schema, Type};
+use juggledb_lang::ir::{Const, Expr, Literal, Name, Rule, Schema, Type, Var};
 use juggledb_lang::{Environment, Parameter, Parsed, Query, Statement};
-use juggledb_storage::Trie;
+use juggledb_storage::{Trie, Word};
 use rustc_hash::FxHashMap;
 
 use super::Found;
@@ -14,6 +14,7 @@ use super::read::found;
 use crate::catalog::{Catalog, State};
 use crate::error::{Error, Result};
 use crate::eval;
+use crate::maintain::folded_exprs;
 use crate::table::{Context, Layout, Table, Tables, encode};
 
 pub(crate) struct Lookup {
@@ -21,10 +22,19 @@ pub(crate) struct Lookup {
     plan: eval::Prepared,
     /// The stored predicates that it reads.
     reads: Vec<Name>,
-    /// Each parameter's name, and that of its table.
-    parameters: Vec<(Name, Name)>,
+    parameters: Vec<Slot>,
     tables: Tables,
 }
+
+struct Slot {
+    parameter: Name,
+    table: Name,
+    /// Whether its value is only matched against rows, and never read.
+    only_matched: bool,
+}
+
+/// The id of no string. It stands for one that is only looked for, which then need not enter the dictionary.
+const NO_STRING: Word = -1;
 
 impl Lookup {
     /// `None` unless the text is one query over stored predicates and nothing else, and stands any
@@ -40,11 +50,16 @@ impl Lookup {
         };
         let (late, reads): (Vec<_>, _) =
             query.rule.reads().into_iter().partition(|name| name.starts_with('$'));
+        let slot = |table: Name| Slot {
+            parameter: table[1..].into(),
+            only_matched: is_only_matched(&table, &query.rule),
+            table,
+        };
         Some(Lookup {
             plan: eval::Prepared::new(vec![query.rule.clone()]),
             query: query.clone(),
             reads,
-            parameters: late.into_iter().map(|table| (table[1..].into(), table)).collect(),
+            parameters: late.into_iter().map(slot).collect(),
             tables: Tables::default(),
         })
     }
@@ -54,9 +69,12 @@ impl Lookup {
         for pred in &self.reads {
             self.tables.extend(state.table(pred).map(|table| (pred.clone(), table.clone())));
         }
-        for (name, table) in &self.parameters {
-            let (value, mut row) = (&parameters[name], Vec::new());
-            encode(value, cx.strings, &mut row)?;
+        for Slot { parameter, table, only_matched } in &self.parameters {
+            let (value, mut row) = (&parameters[parameter], Vec::new());
+            match value {
+                Const::String(text) if *only_matched => row.push(cx.strings.find(text)?.unwrap_or(NO_STRING)),
+                _ => encode(value, cx.strings, &mut row)?,
+            }
             self.tables.insert(
                 table.clone(),
                 Table::new([Layout::of(value.ty())], Trie::from_rows(row.len(), &row)?),
@@ -66,6 +84,19 @@ impl Lookup {
         self.tables.clear();
         found(&self.query, &answers?[0], cx)
     }
+}
+
+/// Whether the variables that a parameter's table binds occur in atoms alone.
+fn is_only_matched(table: &str, rule: &Rule) -> bool {
+    let mut read: Vec<Var> = rule.head.args.iter().chain(folded_exprs(rule)).flat_map(Expr::vars).collect();
+    let mut bound = Vec::new();
+    for literal in &rule.body {
+        literal.walk(&mut |literal| match literal {
+            Literal::Atom(atom) if &*atom.pred == table => bound.extend(atom.vars()),
+            _ => read.extend(literal.exprs().into_iter().flat_map(Expr::vars)),
+        });
+    }
+    !bound.iter().any(|var| read.contains(var))
 }
 
 struct Late<'a> {

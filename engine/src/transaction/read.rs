@@ -2,8 +2,9 @@
 
 use std::collections::hash_map::Entry;
 
-use juggledb_lang::ir::{Name, Rule, Schema, Stratum, Type};
+use juggledb_lang::ir::{Atom, Const, Literal, Name, Rule, Schema, Stratum, Term, Type};
 use juggledb_lang::{Query, Statement};
+use juggledb_storage::Trie;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::settings;
@@ -40,7 +41,8 @@ impl Session {
         }
         let mut rules: Vec<Rule> = queries.iter().map(|query| query.rule.clone()).collect();
         let whole: Vec<Name> = targets.iter().map(|(export, ..)| export.pred.clone()).collect();
-        let tables = self.gather(&mut rules, &whole, cx)?;
+        let mut tables = self.gather(&mut rules, &whole, cx)?;
+        rules.iter_mut().try_for_each(|rule| without_unknown_strings(rule, &mut tables, cx))?;
         for (query, table) in
             queries.into_iter().zip(eval::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?)
         {
@@ -130,6 +132,36 @@ impl Transient {
         }
         self.complete.retain(|pred, _| !stale.contains(pred));
     }
+}
+
+/// Turns each atom with a string that the dictionary lacks to an empty table. Running the atom would add the
+/// string, and the next commit would store what was only asked for.
+fn without_unknown_strings(rule: &mut Rule, tables: &mut Tables, cx: Context) -> Result<()> {
+    let mut body = std::mem::take(&mut rule.body);
+    let mut atom = |atom: &mut Atom| {
+        for index in 0..atom.args.len() {
+            if let Term::Const(Const::String(text)) = &atom.args[index]
+                && cx.strings.find(text)?.is_none()
+                && let Some(table) = tables.get(&atom.pred)
+            {
+                let empty = Table::new(table.layouts.clone(), Trie::empty(table.rows.arity()));
+                atom.pred = format!("{}@none", atom.pred).into();
+                atom.args[index] = Term::Var(rule.fresh(Type::String));
+                tables.insert(atom.pred.clone(), empty);
+            }
+        }
+        Ok(())
+    };
+    let mut outcome: Result<()> = Ok(());
+    for literal in &mut body {
+        literal.walk_mut(&mut |literal| {
+            if let (Literal::Atom(found), Ok(())) = (literal, &outcome) {
+                outcome = atom(found);
+            }
+        });
+    }
+    rule.body = body;
+    outcome
 }
 
 /// A query's head tuples as its answer.

@@ -154,6 +154,6 @@ fn an_undeclared_predicate_has_the_names_of_its_first_rule() {
     };
     assert_eq!(
         [columns("n"), columns("pair"), columns("size")],
-        [&["c1"][..], &["low", "high"], &["group", "value"]]
+        [&["c1"][..], &["low", "high"], &["group", "total"]]
     );
 }

@@ -191,6 +191,16 @@ fn kept_factors_follow_changes_across_reopening() {
 }
 
 #[test]
+fn a_rule_is_planned_again_as_its_inputs_grow() {
+    let db =
+        database(&format!("{INPUTS} walks[a] += 1 <- e(a, b), e(b, c), e(c, d). degree[x] += 1 <- e(x, _)."));
+    let add = |x| recomputed(&db, format!("+e({x}, y) <- int:range(100, 150, 1, y)."));
+    let afresh: Vec<String> = (80..105).flat_map(add).collect();
+    assert!(afresh.len() <= 1 && afresh.iter().all(|name| name == "walks"), "{afresh:?}");
+    assert_current(&db, "");
+}
+
+#[test]
 fn a_large_change_is_computed_afresh() {
     let db = database(&format!("{GRAPH} degree[x] += 1 <- e(x, _). top[] max= degree[_]."));
     assert_eq!(recomputed(&db, "+e(y, x) <- e(x, y)."), ["degree", "top"]);

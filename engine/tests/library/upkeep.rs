@@ -60,6 +60,21 @@ fn what_changes_nothing_commits_nothing() {
 }
 
 #[test]
+fn a_string_that_is_only_looked_for_is_not_stored() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = Database::open(folder.path()).unwrap();
+    db.run(r#"+user["ada"] = 1. +n(1)."#).unwrap();
+    for (text, rows) in
+        [("?- user[$name] = id.", 0), ("?- n(id), !user[$name] = id.", 1), ("_[] += user[$name].", 1)]
+    {
+        assert_eq!(db.query(text).param("name", "eve").run().unwrap().len(), rows);
+        assert_eq!(db.prepare(text).unwrap().param("name", "bob").run().unwrap().len(), rows);
+    }
+    db.run("+n(2).").unwrap();
+    assert_eq!(db.verify().unwrap().strings, 1);
+}
+
+#[test]
 fn an_answer_outlives_its_database() {
     let folder = tempfile::tempdir().unwrap();
     let outcome = Database::open(folder.path()).unwrap().run(r#"+s("kept"). ?- s(x)."#).unwrap();
