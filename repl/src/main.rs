@@ -3,6 +3,8 @@
 //! Answers go to standard output, through `output`, and everything else to standard error, through
 //! `failure`. `commands` and `shell` decide what to run; `runner` runs it within the call's limits.
 
+#[cfg(feature = "mimalloc")]
+mod allocator;
 mod args;
 mod commands;
 mod failure;
@@ -22,6 +24,10 @@ use failure::Failure;
 
 fn main() -> ExitCode {
     let Call { command, settings, .. } = Call::read();
+    #[cfg(feature = "mimalloc")]
+    if settings.max_memory.is_some() {
+        allocator::be_frugal();
+    }
     let outcome = match command {
         Some(command) => commands::dispatch(command, &settings).map(|()| ExitCode::SUCCESS),
         None => shell::run(&settings),

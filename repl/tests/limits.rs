@@ -100,8 +100,9 @@ fn a_memory_limit_of_300_mb_keeps_the_process_below_600() {
     let script = format!("seq 330000 | sed 's/.*/&,&{padding}/' > wide.csv");
     Ran::of(&mut folder.command("sh", &["-c", &script]), b"").ok();
     let numbers = "n(x) <- int:range(1, 20000, 1, x).";
+    let wide = joined(16, ", ", |_| "c".into());
     for (what, program) in [
-        ("a join", format!("{numbers} _(a * b, a - b, a * 3000000000) <- n(a), n(b).")),
+        ("a join", format!("{numbers} _(a, b, {wide}) <- n(a), n(b), c = a * b + 3000000000.")),
         ("a product for output", format!("{numbers} ?- n(a), n(b), n(c).")),
         ("a fixpoint", r#"s("a"). s(x + x) <- s(x). _[] += 1 <- s(_)."#.into()),
         ("an import", r#"t(a, b) -> int(a), string(b). import t from "wide.csv"."#.into()),
