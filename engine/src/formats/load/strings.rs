@@ -32,8 +32,9 @@ struct Entry {
 }
 
 /// A string's length with its first and last bytes. That is all of a short one, such as a date or a
-/// code, which is then hashed and compared without a loop.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+/// code, which is then compared without a call. It makes a poor hash: dates differ in its top bytes,
+/// which multiplying does not spread.
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Key {
     length: usize,
     head: u64,
@@ -54,11 +55,6 @@ impl Key {
         };
         Key { length: text.len(), head, tail }
     }
-
-    #[inline(always)]
-    fn hash_with(self, text: &[u8]) -> u64 {
-        if self.length <= SHORT { FxBuildHasher.hash_one(self) } else { FxBuildHasher.hash_one(text) }
-    }
 }
 
 impl Entry {
@@ -74,7 +70,7 @@ impl Strings {
         let key = Key::of(text);
         let is_same =
             |entry: &Entry| entry.key == key && (key.length <= SHORT || entry.text(&self.bytes) == text);
-        let hash = key.hash_with(text);
+        let hash = FxBuildHasher.hash_one(text);
         match self.table.find(hash, is_same) {
             Some(entry) => Word::from(entry.number),
             None => self.insert(hash, key, text),
@@ -85,7 +81,7 @@ impl Strings {
         let (start, number) = (self.bytes.len(), self.ends.len() as u32);
         self.bytes.extend_from_slice(text);
         self.ends.push(self.bytes.len());
-        let rehash = |entry: &Entry| entry.key.hash_with(entry.text(&self.bytes));
+        let rehash = |entry: &Entry| FxBuildHasher.hash_one(entry.text(&self.bytes));
         self.table.insert_unique(hash, Entry { key, start, number }, rehash);
         Word::from(number)
     }
