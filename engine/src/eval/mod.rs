@@ -6,6 +6,7 @@ mod by_steps;
 mod combine;
 mod execute;
 mod fixpoint;
+mod fuse;
 mod prepared;
 #[cfg(test)]
 mod tests;
@@ -16,6 +17,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use self::combine::check_keys;
 use self::combine::{Contribution, combine};
 pub(crate) use self::execute::run_step;
+pub(crate) use self::fuse::{answer_fused, take_fusable};
 pub(crate) use self::prepared::Prepared;
 use crate::error::{Error, ErrorKind, Result};
 use crate::join::Ints;

@@ -102,7 +102,7 @@ fn slices(
         };
         let mut tables = tables.clone();
         tables.insert(step.head.pred.clone(), run.writer.table(part, threads)?);
-        let history = History::foreseen(&tables, &step.head.pred);
+        let history = History::of_slices(&step.head.pred);
         slices(&Compiled::new(next, &history, &tables, cx)?.undivided(), rest, next, threads, &tables, cx)
     })?;
     Ok(nested.into_iter().flatten().collect())

@@ -17,11 +17,20 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    pub fn of(table: &Table) -> Shape {
+    /// Only the columns that are `worth` it are summarised; that takes a pass over a level that is new.
+    pub fn of(table: &Table, worth: impl Fn(&Trie, usize) -> bool) -> Shape {
         let largest = table.rows.runs().iter().map(|run| &run.added).max_by_key(|trie| trie.len());
         let trie = largest.cloned().unwrap_or_else(|| Trie::empty(table.rows.arity()));
-        let levels: Vec<_> =
-            trie.levels().iter().map(|level| (level.len().max(1) as f64, level.stats())).collect();
+        let summary = |column: usize| {
+            let level = trie.level(column);
+            if column == 0 || worth(&trie, column) {
+                return (level.len().max(1) as f64, level.stats());
+            }
+            let fan = level.len().div_ceil(trie.level(column - 1).len().max(1));
+            let distinct = if fan > 1 { fan * 2 } else { level.len() };
+            (level.len().max(1) as f64, Stats { min: 0, max: distinct as i64, distinct, max_children: fan })
+        };
+        let levels: Vec<_> = (0..trie.arity()).map(summary).collect();
         let skews =
             levels.windows(2).map(|pair| (pair[1].1.max_children as f64 * pair[0].0 / pair[1].0).sqrt());
         Shape { skew: skews.fold(1.0, f64::max), rows: table.len().max(1) as f64, levels, trie }

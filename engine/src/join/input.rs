@@ -47,6 +47,8 @@ pub(super) struct History {
     ages: Vec<(Name, usize, u32)>,
     /// Levels that had one key per list, and then did not.
     betrayals: Vec<(Input, usize)>,
+    /// The predicate that holds one slice of a factor, in a join that runs once for each slice.
+    slice: Option<Name>,
 }
 
 /// A count, as one of a few figures, so that a join is seldom compiled anew.
@@ -59,10 +61,13 @@ fn rounded(count: u32) -> f64 {
 }
 
 impl History {
-    /// For a join that will run many times, with only `changing` different each time.
-    pub fn foreseen(tables: &Tables, changing: &str) -> History {
-        let steady = tables.keys().filter(|&name| **name != *changing);
-        History { runs: 0, ages: steady.map(|name| (name.clone(), 0, 8)).collect(), betrayals: Vec::new() }
+    /// For a join that will run many times, with only `slice` different each time.
+    pub fn of_slices(slice: &Name) -> History {
+        History { slice: Some(slice.clone()), ..History::default() }
+    }
+
+    pub fn is_slice(&self, pred: &Name) -> bool {
+        self.slice.as_ref() == Some(pred)
     }
 
     pub fn note_run(&mut self) {
@@ -89,8 +94,11 @@ impl History {
     }
 
     /// How many runs are likely to profit if a predicate is sorted into another order.
-    pub fn reuses(&self, pred: &str) -> f64 {
-        self.ages.iter().find(|(name, ..)| **name == *pred).map_or(1.0, |(.., age)| rounded(*age))
+    pub fn reuses(&self, pred: &Name) -> f64 {
+        if self.slice.is_some() && !self.is_slice(pred) {
+            return rounded(8);
+        }
+        self.ages.iter().find(|(name, ..)| name == pred).map_or(1.0, |(.., age)| rounded(*age))
     }
 
     pub fn trusts(&self, input: &Input, level: usize) -> bool {

@@ -75,21 +75,24 @@ fn by_nested_loops(rule: &Rule, data: &Data) -> Rows {
     let Fold::Groups { keys, aggregates, zero_if_empty } = &rule.fold else {
         return bindings.iter().map(head).collect();
     };
-    let Aggregator::Nested { layers, expr } = &aggregates[0].aggregator else { unreachable!() };
-    let mut groups: BTreeMap<Vec<_>, (Binding, Vec<i64>)> = BTreeMap::new();
+    let mut groups: BTreeMap<Vec<_>, (Binding, Vec<&Binding>)> = BTreeMap::new();
     if *zero_if_empty {
         groups.insert(Vec::new(), (vec![None; rule.vars.len()], Vec::new()));
     }
     for binding in &bindings {
         let group = groups.entry(keys.iter().map(|key| binding[key.index()]).collect());
-        group.or_insert_with(|| (binding.clone(), Vec::new())).1.push(value(expr, binding));
+        group.or_insert_with(|| (binding.clone(), Vec::new())).1.push(binding);
     }
-    let fold = |(mut binding, values): (Binding, Vec<i64>)| {
-        binding[aggregates[0].result.index()] = match layers[0].op {
-            Operator::Total => Some(values.iter().sum()),
-            Operator::Min => values.into_iter().min(),
-            _ => values.into_iter().max(),
-        };
+    let fold = |(mut binding, members): (Binding, Vec<&Binding>)| {
+        for aggregate in aggregates {
+            let Aggregator::Nested { layers, expr } = &aggregate.aggregator else { unreachable!() };
+            let values = members.iter().map(|member| value(expr, member));
+            binding[aggregate.result.index()] = match layers[0].op {
+                Operator::Total => Some(values.sum()),
+                Operator::Min => values.min(),
+                _ => values.max(),
+            };
+        }
         head(&binding)
     };
     groups.into_values().map(fold).collect()
@@ -119,9 +122,10 @@ fn random_rule(random: &mut Rng) -> String {
     let keys = [x, y, z][..random.usize(..4)].join(", ");
     let (operator, expr) =
         (["+=", "min=", "max="][random.usize(..3)], [format!("{v} * {w}"), format!("{v} + {w}"), "1".into()]);
-    match random.bool() {
-        true => format!("out({keys}) <- {}.", body.join(", ")),
-        false => format!("out[{keys}] {operator} {} <- {}.", expr[random.usize(..3)], body.join(", ")),
+    match random.u8(..5) {
+        0 => format!("out({x}, n, s) <- agg<<n = count(), s = total({v})>> {}.", body.join(", ")),
+        1 | 2 => format!("out({keys}) <- {}.", body.join(", ")),
+        _ => format!("out[{keys}] {operator} {} <- {}.", expr[random.usize(..3)], body.join(", ")),
     }
 }
 

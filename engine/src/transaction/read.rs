@@ -41,11 +41,10 @@ impl Session {
         }
         let mut rules: Vec<Rule> = queries.iter().map(|query| query.rule.clone()).collect();
         let whole: Vec<Name> = targets.iter().map(|(export, ..)| export.pred.clone()).collect();
-        let mut tables = self.gather(&mut rules, &whole, cx)?;
+        let mut fused = Vec::new();
+        let mut tables = self.gather_but(&mut rules, &whole, Some(&mut fused), cx)?;
         rules.iter_mut().try_for_each(|rule| without_unknown_strings(rule, &mut tables, cx))?;
-        for (query, table) in
-            queries.into_iter().zip(eval::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?)
-        {
+        for (query, table) in queries.into_iter().zip(eval::answer_fused(&rules, &fused, &tables, cx)?) {
             answers.push(found(query, &table, cx)?);
         }
         for (export, path, options) in targets {
@@ -59,14 +58,34 @@ impl Session {
     /// The tables that `wanted` read, and those of `whole`. Transient predicates are computed only as far
     /// as that needs, and `wanted` are rewritten to read what was computed.
     pub(super) fn gather(&mut self, wanted: &mut [Rule], whole: &[Name], cx: Context) -> Result<Tables> {
+        self.gather_but(wanted, whole, None, cx)
+    }
+
+    /// The same. Given `fused`, it puts there the rules that are better run with their one reader.
+    fn gather_but(
+        &mut self,
+        wanted: &mut [Rule],
+        whole: &[Name],
+        fused: Option<&mut Vec<(usize, Rule)>>,
+        cx: Context,
+    ) -> Result<Tables> {
         self.transient.forget_stale();
         let Transient { strata, complete, .. } = &self.transient;
         let is_open = |stratum: &&Stratum| !stratum.preds.iter().all(|pred| complete.contains_key(pred));
         let strata: Vec<Stratum> = strata.iter().filter(is_open).cloned().collect();
         let open: FxHashSet<Name> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
-        let (strata, schemas) = self.demanded(strata, wanted, whole);
+        let (mut strata, schemas) = self.demanded(strata, wanted, whole);
 
-        let rules = strata.iter().flat_map(|stratum| &stratum.rules).chain(&*wanted);
+        let mut taken = Vec::new();
+        if let Some(fused) = fused {
+            let is_wanted = |pred: &str| {
+                whole.iter().any(|name| **name == *pred)
+                    || self.facts(pred).is_some_and(|facts| !facts.is_empty())
+            };
+            *fused = eval::take_fusable(&mut strata, wanted, &is_wanted);
+            taken.extend(fused.iter().map(|(_, rule)| rule));
+        }
+        let rules = strata.iter().flat_map(|stratum| &stratum.rules).chain(&*wanted).chain(taken);
         let derived = || strata.iter().flat_map(|stratum| &stratum.preds);
         let mut tables = Tables::default();
         for pred in rules.flat_map(Rule::reads).chain(whole.iter().chain(derived()).cloned()) {

@@ -1,11 +1,11 @@
 //! The rows that a fixpoint has derived, for telling which of a round's rows are new.
 //!
-//! Last columns are held as bitmaps, 64 keys to a word, with only the words that have a bit. So a dense set
-//! takes a bit a row, and a round costs what it offers, whatever is already there.
+//! Each prefix has a set of last keys, so a round costs what it offers, whatever is already there.
 
 use juggledb_storage::{Keys, Trie, Word};
 use rustc_hash::FxHashMap;
 
+use super::key_set::KeySet;
 use crate::error::Result;
 use crate::join::Builder;
 
@@ -42,8 +42,8 @@ impl Prefixes {
 #[derive(Default)]
 pub(super) struct Seen {
     prefixes: Prefixes,
-    /// From a prefix's number and a last key divided by 64.
-    words: FxHashMap<(u32, Word), u64>,
+    /// By the number of their prefix.
+    sets: Vec<KeySet>,
     len: usize,
 }
 
@@ -56,14 +56,15 @@ impl Seen {
             return Ok(if is_new { rows.clone() } else { Trie::empty(rows.arity()) });
         };
         let (numbers, keys) = (self.prefixes.number(rows, last)?, rows.level(last).keys()?);
+        self.sets.resize_with(self.prefixes.len(), KeySet::default);
         let (mut out, mut fresh) = (Builder::new(rows.arity()), Vec::new());
         // The position of the present list's prefix in each level.
         let mut path = vec![0; last];
         for (parent, &number) in numbers.iter().enumerate() {
             let list = rows.level(last).children(parent as u32)?;
             match keys.slice(list.start as usize..list.end as usize) {
-                Keys::Narrow(keys) => self.add_list(number, keys, &mut fresh),
-                Keys::Wide(keys) => self.add_list(number, keys, &mut fresh),
+                Keys::Narrow(keys) => self.sets[number as usize].add(keys, &mut fresh),
+                Keys::Wide(keys) => self.sets[number as usize].add(keys, &mut fresh),
             }
             if fresh.is_empty() {
                 continue;
@@ -85,21 +86,6 @@ impl Seen {
     /// Whether two rows differ in their last key alone.
     pub fn has_two_values(&self) -> bool {
         self.len > self.prefixes.len()
-    }
-
-    fn add_list<K: Copy + Into<Word>>(&mut self, number: u32, keys: &[K], fresh: &mut Vec<Word>) {
-        fresh.clear();
-        for block in keys.chunk_by(|&a, &b| a.into() >> 6 == b.into() >> 6) {
-            let (index, offered) =
-                (block[0].into() >> 6, block.iter().fold(0, |word, &key| word | 1 << (key.into() & 63)));
-            let word = self.words.entry((number, index)).or_default();
-            let mut new = offered & !*word;
-            *word |= offered;
-            while new != 0 {
-                fresh.push(index << 6 | Word::from(new.trailing_zeros()));
-                new &= new - 1;
-            }
-        }
     }
 }
 

@@ -7,6 +7,7 @@
 mod route;
 
 use juggledb_lang::ir::{Literal, Var, VarInfo};
+use juggledb_storage::Trie;
 use rustc_hash::FxHashMap;
 
 pub(super) use self::route::{Action, Route};
@@ -82,14 +83,22 @@ impl<'a> Problem<'a> {
         if goal.habits.is_idempotent {
             body.localise_unused();
         }
-        let shapes =
-            body.atoms.iter().map(|atom| table(tables, &atom.pred).map(Shape::of)).collect::<Result<_>>()?;
+
         let mut atoms_of = vec![Vec::new(); vars.len()];
         for (index, atom) in body.atoms.iter().enumerate() {
             atom.vars().for_each(|var| atoms_of[var.index()].push(index));
         }
         atoms_of.iter_mut().for_each(Vec::dedup);
-        let mut problem = Problem { body, shapes, vars, goal, history, atoms_of, weights: Vec::new() };
+        let mut problem =
+            Problem { body, shapes: Vec::new(), vars, goal, history, atoms_of, weights: Vec::new() };
+        for atom in &problem.body.atoms {
+            let worth = |trie: &Trie, column: usize| {
+                let is_mere_value = atom.args[column].var().is_some_and(|var| !problem.steers(var));
+                !(history.is_slice(&atom.pred) || (is_mere_value && trie.level(column).is_single()))
+            };
+            let shape = Shape::of(table(tables, &atom.pred)?, worth);
+            problem.shapes.push(shape);
+        }
         problem.weights =
             (0..problem.body.conditions.len()).map(|index| problem.weigh(index, tables)).collect();
         Ok(problem)
@@ -109,6 +118,12 @@ impl<'a> Problem<'a> {
         }
         (best.cost, best.rows) = (best.cost * best.skew, best.rows * best.skew);
         Ok(best)
+    }
+
+    /// Whether a variable bears on the order: it joins, is tested, or is a key.
+    fn steers(&self, var: Var) -> bool {
+        self.body.uses[var.index()] > 1 + u32::from(self.goal.read.contains(&var))
+            || self.goal.keys.contains(&var)
     }
 
     fn is_small(&self) -> bool {
@@ -159,13 +174,17 @@ impl<'a> Problem<'a> {
         for var in (0..self.vars.len() as u32).map(Var).filter(|&var| !route.known[var.index()]) {
             let atoms = &self.atoms_of[var.index()];
             let ready = atoms.iter().filter(|&&atom| route.is_next(self, atom, var)).count();
-            let is_needed = self.body.uses[var.index()] > 1 && !atoms.is_empty();
+            let is_needed = !atoms.is_empty() && self.steers(var);
             let is_on_the_way = !is_needed && ready > 0 && !route.has_finished(self, atoms[0]);
             let sorts = ready < atoms.len() || atoms.iter().any(|&atom| route.can_jump(self, atom));
             if is_needed && (by_all || sorts) {
                 moves.push(Move::BindByAll(var));
             }
-            if !by_all && (is_on_the_way || (is_needed && ready > 0)) {
+            let is_last_resort = || {
+                is_on_the_way
+                    && !route.rest(self, atoms[0]).any(|term| term.var().is_some_and(|var| self.steers(var)))
+            };
+            if if by_all { is_last_resort() } else { is_on_the_way || (is_needed && ready > 0) } {
                 moves.push(Move::Bind(var));
             }
         }

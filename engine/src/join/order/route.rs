@@ -101,7 +101,7 @@ impl Route {
             && (0..self.walks.len()).all(|atom| self.has_finished(problem, atom))
     }
 
-    fn rest<'p>(&self, problem: &'p Problem, atom: usize) -> impl Iterator<Item = &'p Term> {
+    pub(super) fn rest<'p>(&self, problem: &'p Problem, atom: usize) -> impl Iterator<Item = &'p Term> {
         let walk = &self.walks[atom];
         walk.columns[walk.depth..].iter().map(move |&column| &problem.body.atoms[atom].args[column])
     }
@@ -169,12 +169,12 @@ impl Route {
         let span: f64 = rest.iter().map(|&key| self.domain(key).1).product();
         let per_row = match (rest.len(), self.sorted.0) {
             (0, _) => 1.0,
-            _ if span > 4e6 => SCATTERED_ROW * if self.sorted.0 == 0 { 2.0 } else { 1.0 },
+            _ if span > 4e6 => SCATTERED_ROW * if self.sorted.0 == 0 { 2.0 * self.skew } else { 1.0 },
             // The last lists are folded in whole, and their keys never become bindings.
             (1, _) if matches!(self.actions.iter().rfind(|action| !self.is_free(problem, action)), Some(Action::Bind { var, atoms, .. }) if *var == rest[0] && atoms.len() == 1) => {
                 -LISTED_ROW
             }
-            (_, 0) => 4.0,
+            (_, 0) => 4.0 * self.skew.sqrt(),
             _ => 3.0,
         };
         self.cost = (self.cost + self.rows * per_row).max(self.cost / 3.0);

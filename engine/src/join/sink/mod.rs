@@ -9,6 +9,7 @@ mod bitmaps;
 mod grid;
 mod hash;
 mod scatter;
+mod totals;
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -20,6 +21,7 @@ pub(super) use self::accumulate::{Inputs, Kind, Values};
 use self::grid::Grid;
 use self::hash::Hashed;
 pub(super) use self::scatter::Scatter;
+use self::totals::Totals;
 use super::rows::{Builder, RowSet};
 use crate::error::Result;
 use crate::table::Context;
@@ -79,6 +81,7 @@ enum Groups {
     InOrder(Builder),
     Grid {
         grid: Grid,
+        totals: Option<Totals>,
         out: Builder,
         values: Vec<Values>,
         slots: Vec<u32>,
@@ -111,8 +114,10 @@ impl<'a> Sink<'a> {
             Method::Grid(ranges) => {
                 let (grid, values) =
                     (Grid::new(ranges.clone()), design.kinds.iter().map(|kind| kind.empty()).collect());
+                let totals = Totals::new(&design.kinds, grid.len());
+                accumulators.truncate(if totals.is_some() { 0 } else { usize::MAX });
                 accumulators.iter_mut().for_each(|accumulator| accumulator.grow(grid.len()));
-                Groups::Grid { grid, out: Builder::new(design.keys), values, slots: Vec::new() }
+                Groups::Grid { grid, totals, out: Builder::new(design.keys), values, slots: Vec::new() }
             }
             Method::Hash => Groups::Hash(Hashed::new(design.keys)),
             Method::Collect { has_repeats } => Groups::Collect(collection(design.keys, *has_repeats)),
@@ -174,9 +179,10 @@ impl<'a> Sink<'a> {
                 None
             }
             Groups::InOrder(out) => Some(number_in_order(keys, rows.clone(), out)),
-            Groups::Grid { grid, .. } => {
+            Groups::Grid { grid, totals, .. } => {
                 let slots = grid.slots(&keys[self.design.sorted..], rows.clone());
                 grid.touch(&slots);
+                totals.as_mut().map_or(Ok(()), |totals| totals.update(&slots, inputs, rows.clone()))?;
                 Some(slots)
             }
             Groups::Hash(hashed) => Some(hashed.slots(keys, rows.clone())),
@@ -197,9 +203,10 @@ impl<'a> Sink<'a> {
 
     /// Moves a grid's groups to the output.
     fn close_prefix(&mut self) {
-        if let Groups::Grid { grid, out, values, slots } = &mut self.groups {
+        if let Groups::Grid { grid, totals, out, values, slots } = &mut self.groups {
             grid.drain(slots);
             grid.write(&self.prefix, slots, out);
+            totals.iter_mut().for_each(|totals| totals.drain(slots, values));
             self.accumulators
                 .iter_mut()
                 .zip(values)
