@@ -1,7 +1,6 @@
 //! A step compiled for tables of about the present sizes: its pipeline, and how its sink is to group.
 
 use juggledb_lang::ir::{Expr, Op as Builtin, Operator, Rule, Type, Var, VarInfo};
-use juggledb_storage::Word;
 
 use super::body::normalise;
 use super::compile::{Binding, Compiler, Conjunction, has_one_key};
@@ -110,13 +109,20 @@ impl Compiled {
         self.singles.iter().find(|at| !holds(at)).copied()
     }
 
-    /// A sink for bindings that come sorted by the first `sorted` keys, with parts that end where the first `cut` change.
-    pub fn design(&self, writer: &Writer, inputs: &[Layers], sorted: usize, cut: usize) -> Design {
+    /// A sink for the bindings, whose parts end where the first `cut` keys change.
+    pub fn design(&self, writer: &Writer, inputs: &[Layers], cut: usize) -> Design {
         let (keys, kinds) = (self.output.keys.len(), writer.kinds());
-        let method = if sorted == keys {
+        let bounds = |source: &Option<Place>| {
+            source
+                .filter(|_| !writer.is_wide)
+                .map(|at| inputs[at.input][0].0.level(at.level).stats())
+                .map(|stats| (stats.min, stats.max))
+        };
+        let bounds = self.sources[self.sorted..].iter().map(bounds).collect::<Option<Vec<_>>>();
+        let method = if self.sorted == keys {
             Method::InOrder
-        } else if let Some(ranges) = self.ranges(inputs, sorted).filter(|_| !writer.is_wide) {
-            Method::Grid(ranges)
+        } else if let Some(grid) = bounds.and_then(|bounds| Method::grid(&bounds, self.rows, kinds.len())) {
+            grid
         } else if kinds.is_empty() && (!self.has_repeats || self.groups * 4.0 > self.rows) {
             Method::Collect { has_repeats: self.has_repeats }
         } else {
@@ -124,29 +130,11 @@ impl Compiled {
         };
         Design {
             keys: writer.words(keys),
-            sorted: writer.words(sorted),
+            sorted: writer.words(self.sorted),
             cut: writer.words(cut),
             method,
             kinds,
         }
-    }
-
-    /// The ranges of the keys from `from` on, if a slot for each combination is worth setting up.
-    fn ranges(&self, inputs: &[Layers], from: usize) -> Option<Vec<(Word, usize)>> {
-        // A slot is a bit, and a word for each aggregate.
-        let most = match self.output.aggregates.len() {
-            0 => (self.rows * 512.0).clamp(4096.0, f64::from(1 << 26)),
-            aggregates => (self.rows * 8.0).clamp(64.0, f64::from(1 << 24) / (aggregates as f64).sqrt()),
-        };
-        let mut slots = 1.0;
-        let range = |source: &Option<Place>| {
-            let stats = source.map(|at| inputs[at.input][0].0.level(at.level).stats())?;
-            let least = if from + 1 == self.sources.len() { stats.min & !63 } else { stats.min };
-            let span = stats.max.abs_diff(least).saturating_add(1);
-            slots *= span as f64;
-            (slots <= most).then_some((least, span as usize))
-        };
-        self.sources[from..].iter().map(range).collect()
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use juggledb_storage::Word;
+
 use super::compiled::Compiled;
 use super::expr::Scope;
 use super::frame::{BATCH, Frame};
@@ -10,7 +12,7 @@ use super::machine::{Machine, Task};
 use super::morsels;
 use super::output::{Ints, Writer};
 use super::rows::union_all;
-use super::sink::{Inputs, Part, Sink};
+use super::sink::{Design, Inputs, Method, Part, Sink};
 use super::vector::Gaps;
 use crate::error::{ErrorKind, Result};
 use crate::parallel;
@@ -90,7 +92,7 @@ impl<'a> Run<'a> {
         let is_divider = |id| compiled.dividers.iter().any(|&(divider, keys)| divider == id && keys <= cut);
         let may_overlap = compiled.output.aggregates.is_empty() && !by_first_key && !is_wide;
         let are_complete = may_overlap || morsels.divider.is_none_or(is_divider);
-        let design = compiled.design(&self.writer, self.inputs, compiled.sorted, cut);
+        let design = compiled.design(&self.writer, self.inputs, cut);
         let threads = if morsels.tasks.len() > 1 { 1 } else { self.threads };
         let worker = || (Machine::new(scope, self.inputs), Sink::new(&design, scope.cx));
         let results = parallel::map(morsels.tasks, self.threads, worker, |(machine, sink), task| {
@@ -149,11 +151,20 @@ impl<'a> Run<'a> {
         if parts.len() <= 1 {
             return Ok(parts.pop());
         }
-        let (design, cx) = (self.compiled.design(&self.writer, self.inputs, 0, 0), self.writer.scope.cx);
+        let (kinds, cx) = (self.writer.kinds(), self.writer.scope.cx);
+        let flat = parts.into_iter().map(|part| Ok((part.len, part.keys.into_columns()?, part.values)));
+        let parts = flat.collect::<Result<Vec<_>>>()?;
+        let (keys, rows) = (parts[0].1.len(), parts.iter().map(|(len, ..)| *len as f64).sum());
+        let bounds = |key: usize| {
+            let each = parts.iter().map(|(_, keys, _)| keys[key].keys().bounds());
+            each.fold((Word::MAX, Word::MIN), |all, own| (all.0.min(own.0), all.1.max(own.1)))
+        };
+        let method =
+            Method::grid(&Vec::from_iter((0..keys).map(bounds)), rows, kinds.len()).unwrap_or(Method::Hash);
+        let design = Design { keys, sorted: 0, cut: 0, method, kinds };
         let mut sink = Sink::new(&design, cx);
-        for Part { len, keys, values } in parts {
-            let keys: Vec<_> =
-                keys.into_columns()?.iter().map(|column| Cow::from_iter(column.keys().iter())).collect();
+        for (len, keys, values) in parts {
+            let keys: Vec<_> = keys.iter().map(|column| Cow::from_iter(column.keys().iter())).collect();
             let inputs: Vec<Inputs> =
                 values.iter().map(|values| (&values.values, &values.witnesses[..])).collect();
             for start in (0..len).step_by(BATCH * 16) {

@@ -20,7 +20,7 @@ use crate::table::{Context, Layout, Table, Tables};
 use crate::{join, parallel, plan};
 
 /// With fewer seeds than this, a fixpoint is not cut into slices.
-const SEEDS_TO_SLICE: usize = if cfg!(test) { 4 } else { 512 };
+const SEEDS_TO_SLICE: usize = if cfg!(test) { 4 } else { 96 };
 const MOST_SLICES: usize = 48;
 /// Slices are made no thinner than leaves a round this many rows, as a round has a fixed cost.
 const ROWS_PER_ROUND: u64 = 4000;

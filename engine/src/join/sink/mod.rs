@@ -43,6 +43,25 @@ pub(super) enum Method {
     },
 }
 
+impl Method {
+    /// A grid for keys with these least and greatest words, if so many slots are worth setting up for `rows` bindings.
+    pub fn grid(bounds: &[(Word, Word)], rows: f64, aggregates: usize) -> Option<Method> {
+        // A slot is a bit, and a word for each aggregate.
+        let most = match aggregates {
+            0 => (rows * 512.0).clamp(4096.0, f64::from(1 << 26)),
+            _ => (rows * 8.0).clamp(64.0, f64::from(1 << 24) / (aggregates as f64).sqrt()),
+        };
+        let mut slots = 1.0;
+        let range = |&(least, greatest): &(Word, Word)| {
+            let least = if bounds.len() == 1 { least & !63 } else { least };
+            let span = greatest.abs_diff(least).saturating_add(1);
+            slots *= span as f64;
+            (slots <= most).then_some((least, span as usize))
+        };
+        bounds.iter().map(range).collect::<Option<_>>().map(Method::Grid)
+    }
+}
+
 /// All that is settled before a sink starts. Keys are counted in words.
 #[derive(Clone, Debug)]
 pub(super) struct Design {
@@ -249,10 +268,13 @@ impl<'a> Sink<'a> {
 
 /// The end of the rows from `start` on that agree in the given columns.
 fn stretch(columns: &[Cow<[Word]>], start: usize, len: usize) -> usize {
-    let same = |column: &Cow<[Word]>, end: usize| {
-        column[start..end].iter().take_while(|&&word| word == column[start]).count()
-    };
-    columns.iter().fold(len, |end, column| start + same(column, end))
+    match columns {
+        [] => len,
+        [only] => start + only[start..len].iter().take_while(|&&word| word == only[start]).count(),
+        _ => (start + 1..len)
+            .find(|&row| columns.iter().rev().any(|column| column[row] != column[start]))
+            .unwrap_or(len),
+    }
 }
 
 /// Adds the new keys among sorted rows, and gives each row's place.

@@ -1,7 +1,7 @@
 //! The last level of a join fused with its sink: whole lists are folded into a grid, without frames.
 //!
-//! This is the inner loop of a sparse matrix product, and of most recursive rules. Where there is nothing
-//! to fold, a dense list is held as a bitmap and goes in by whole words. The same pipeline, run to its
+//! This is the inner loop of a sparse matrix product, and of most recursive rules. A dense list is
+//! also held as a bitmap, which marks its groups by whole words. The same pipeline, run to its
 //! end, is the plain twin, and takes over whenever this cannot.
 
 use std::borrow::Cow;
@@ -137,12 +137,9 @@ impl Sink<'_> {
             .inner
             .map(|(level, adds)| trie.level(level).keys().map(|words| (words, adds)))
             .transpose()?;
-        let bitmaps = match outer {
-            None if work >= 16 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work) => {
-                Some(Bitmaps::of(trie, level, keys)?)
-            }
-            _ => None,
-        };
+        let wants_bitmaps =
+            work >= 16 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work);
+        let bitmaps = wants_bitmaps.then(|| Bitmaps::of(trie, level, keys)).transpose()?;
         let mut start = 0;
         while start < parents.len() {
             self.enter(|key| prefix[key][start]);
@@ -150,6 +147,7 @@ impl Sink<'_> {
             start = rows.end;
             let Groups::Grid { grid, .. } = &mut self.groups else { break };
             let lists = Lists { keys, starts: &starts[rows.clone()], ends: &ends[rows.clone()], inner };
+            mark(grid, &lists, &parents[rows.clone()], bitmaps.as_ref().and_then(|cell| cell.get()));
             let state = self.accumulators.first_mut().map(|accumulator| &mut accumulator.state.values);
             let op = self.design.kinds.first().map_or(Operator::Total, |kind| kind.op);
             match (state, outer) {
@@ -159,14 +157,14 @@ impl Sink<'_> {
                 (Some(Vector::Float(state)), Some(Vector::Float(outer))) => {
                     fold_floats(grid, state, op, &lists, &outer[rows])
                 }
-                _ => mark(grid, &lists, &parents[rows], bitmaps.as_ref().and_then(|cell| cell.get())),
+                _ => {}
             }
         }
         Ok(true)
     }
 }
 
-fn fold_ints(grid: &mut Grid, state: &mut [i64], op: Operator, lists: &Lists, outer: &[i64]) -> Result<()> {
+fn fold_ints(grid: &Grid, state: &mut [i64], op: Operator, lists: &Lists, outer: &[i64]) -> Result<()> {
     let times = |adds: bool, a: i64, b: Word| if adds { a.overflowing_add(b) } else { a.overflowing_mul(b) };
     let overflowed = match op {
         Operator::Total => fold(grid, state, lists, outer, times, i64::overflowing_add),
@@ -176,7 +174,7 @@ fn fold_ints(grid: &mut Grid, state: &mut [i64], op: Operator, lists: &Lists, ou
     if overflowed { Err(overflow()) } else { Ok(()) }
 }
 
-fn fold_floats(grid: &mut Grid, state: &mut [f64], op: Operator, lists: &Lists, outer: &[f64]) {
+fn fold_floats(grid: &Grid, state: &mut [f64], op: Operator, lists: &Lists, outer: &[f64]) {
     let times =
         |adds: bool, a: f64, b: Word| (if adds { a + word_to_float(b) } else { a * word_to_float(b) }, false);
     match op {
@@ -189,7 +187,7 @@ fn fold_floats(grid: &mut Grid, state: &mut [f64], op: Operator, lists: &Lists, 
 /// Says whether anything overflowed.
 #[inline]
 fn fold<T: Copy>(
-    grid: &mut Grid,
+    grid: &Grid,
     state: &mut [T],
     lists: &Lists,
     outer: &[T],
@@ -200,12 +198,9 @@ fn fold<T: Copy>(
     for ((&start, &end), &outer) in lists.starts.iter().zip(lists.ends).zip(outer) {
         let list = start as usize..end as usize;
         let slots = lists.keys[list.clone()].iter().map(|&key| (Word::from(key) - least) as u32);
-        grid.note(slots.clone());
-        let bits = &mut grid.bits[..];
         let add = |(slot, (value, overflow)): (u32, (T, bool))| {
             let (sum, overflow_too) = plus(state[slot as usize], value);
             state[slot as usize] = sum;
-            bits[slot as usize / 64] |= 1 << (slot % 64);
             overflowed |= overflow | overflow_too;
         };
         match lists.inner {
