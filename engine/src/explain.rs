@@ -188,7 +188,7 @@ impl Explanation {
             let measured = scratch.as_mut().map(|tables| measure(&step, tables, cx)).transpose()?.flatten();
             let is_known =
                 step.rule.reads().iter().all(|pred| tables.contains_key(pred) || known.contains(pred));
-            known.extend(is_known.then(|| step.rule.head.pred.clone()));
+            known.extend((is_known && step.output.is_none()).then(|| step.rule.head.pred.clone()));
             let (remark, size, mut rule) = (remark(&step), step.size.filter(|_| is_known), step.rule);
             rename_reads(&mut rule, &renamed);
             if step.output.is_none() {

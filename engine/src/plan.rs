@@ -28,6 +28,7 @@ mod tests;
 mod tree;
 mod tuple;
 mod unequal;
+mod values;
 
 use juggledb_lang::ir::{Name, Rule};
 use rustc_hash::FxHashSet;

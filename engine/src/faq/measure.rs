@@ -10,8 +10,11 @@ use rustc_hash::FxHashMap;
 use super::range::{Interval, Ranges};
 use super::rewrite::{number, product};
 
-/// A sum is not multiplied out to more products than this. Each can become a column of a factor.
+/// Two sums are not multiplied out to more products than this. Each can become a column of a factor.
 const MAX_MONOMIALS: usize = 64;
+
+/// Nor is any expression expanded to more terms than this, over all its products.
+const MAX_TERMS: usize = 1 << 16;
 
 /// The multiplication of a semiring.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -196,7 +199,7 @@ impl Splitter<'_, '_> {
                     let expanded = self.expand(term, true).into_iter();
                     polynomial.extend(expanded.map(|(inner, terms)| (times_sign(sign, inner), terms)));
                 }
-                if polynomial.len() > MAX_MONOMIALS {
+                if size(&polynomial) > MAX_TERMS {
                     vec![(Sign::Plus, vec![Expr::Sum(terms)])]
                 } else {
                     polynomial
@@ -215,14 +218,19 @@ impl Splitter<'_, '_> {
             let is_difference = ty == Type::Float
                 && factor.len() > 1
                 && factor.iter().any(|(sign, terms)| *sign == Sign::Minus || self.hull(terms).low < 0.0);
-            if is_difference && has_difference || polynomial.len() * factor.len() > MAX_MONOMIALS {
+            let is_too_large = match polynomial.len().min(factor.len()) {
+                1 => factor.len() > 1 && size(&polynomial) * factor.len() + size(&factor) > MAX_TERMS,
+                _ => polynomial.len() * factor.len() > MAX_MONOMIALS,
+            };
+            if is_difference && has_difference || is_too_large {
                 factor = vec![(Sign::Plus, vec![part])];
             }
             has_difference |= is_difference;
-            if let ([(left_sign, left)], [(sign, terms)]) = (polynomial.as_mut_slice(), factor.as_mut_slice())
-            {
-                *left_sign = times_sign(*left_sign, *sign);
-                left.append(terms);
+            if let [(sign, terms)] = &factor[..] {
+                for (left_sign, left) in &mut polynomial {
+                    *left_sign = times_sign(*left_sign, *sign);
+                    left.extend(terms.iter().cloned());
+                }
                 continue;
             }
             let pairs = polynomial.iter().flat_map(|left| factor.iter().map(move |right| (left, right)));
@@ -266,6 +274,10 @@ fn with_widening_inside(expr: Expr) -> Expr {
         }
         other => widen(other),
     }
+}
+
+fn size(polynomial: &Polynomial) -> usize {
+    polynomial.iter().map(|(_, terms)| terms.len()).sum()
 }
 
 fn times_sign(left: Sign, right: Sign) -> Sign {

@@ -1,10 +1,11 @@
 //! Spellings of a rule that mean the same, brought to the one that factors best.
 
-use juggledb_lang::ir::{Aggregator, Cmp, Expr, Fold, Layer, Literal, Operator, Rule, Type, Var};
+use juggledb_lang::ir::{Aggregator, Atom, Cmp, Expr, Fold, Layer, Literal, Operator, Rule, Term, Type, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::binding::is_within;
 use super::precedence::folding;
-use super::rewrite::flat;
+use super::rewrite::{aggregates, binding, flat};
 
 /// Definitions are written out to this depth, so that an expression stays shallow.
 const MAX_ROUNDS: usize = 8;
@@ -106,32 +107,44 @@ fn inline_once(rule: &mut Rule) -> bool {
     !definitions.is_empty()
 }
 
-/// The places in the body of the `a != c` that a count or an int sum can take as "all, less the equal".
+/// The places in the body of the tests `a != c` and `!p(a, c)` that a count or an int sum can take as "all
+/// bindings, less those that fail".
 ///
-/// Floats would cancel. Within one atom the test is cheap as it stands.
+/// Floats would cancel. Within one atom a test is cheap as it stands.
 pub(crate) fn subtractable(rule: &Rule) -> Vec<usize> {
-    let Fold::Groups { aggregates, .. } = &rule.fold else { return Vec::new() };
     let is_int_total = |aggregate| {
         flat(aggregate).is_some_and(|(op, expr)| op == Operator::Total && expr.ty(&rule.vars) == Type::Int)
     };
-    let spans_atoms = |literal: &Literal| match literal {
-        Literal::Compare(Cmp::Ne, Expr::Var(a), Expr::Var(b)) => {
-            !rule.atoms().any(|atom| atom.vars().any(|var| var == *a) && atom.vars().any(|var| var == *b))
-        }
-        _ => false,
-    };
-    if !aggregates.iter().all(is_int_total) {
+    let mut places: Vec<usize> =
+        (0..rule.body.len()).filter(|&at| opposite(&rule.body[at]).is_some()).collect();
+    if places.is_empty() || aggregates(rule).is_empty() || !aggregates(rule).iter().all(is_int_total) {
         return Vec::new();
     }
-    (0..rule.body.len()).filter(|&at| spans_atoms(&rule.body[at])).collect()
+    let body_vars = rule.body_vars();
+    places.retain(|&at| {
+        let vars = rule.body[at].vars();
+        let has_all = |atom: &Atom| vars.iter().all(|&var| atom.args.contains(&Term::Var(var)));
+        is_within(&vars, &body_vars) && !rule.atoms().any(has_all)
+    });
+    places
 }
 
-/// The rule with the `!=` at `equal` made an `=`, and without the others at `places`.
-pub(crate) fn without_inequalities(rule: &Rule, places: &[usize], equal: Option<usize>) -> Rule {
-    let mut rule = rule.clone();
-    if let Some(Literal::Compare(cmp, ..)) = equal.map(|at| &mut rule.body[at]) {
-        *cmp = Cmp::Eq;
+fn opposite(test: &Literal) -> Option<Literal> {
+    match test {
+        Literal::Compare(Cmp::Ne, Expr::Var(a), Expr::Var(b)) => Some(binding(*a, Expr::Var(*b))),
+        Literal::Not(inner) if matches!(inner[..], [Literal::Atom(_)]) => Some(inner[0].clone()),
+        _ => None,
     }
-    places.iter().rev().filter(|&&at| Some(at) != equal).for_each(|&at| drop(rule.body.remove(at)));
-    rule
+}
+
+/// The rule without the tests at `places`, but with the opposite of the one at `failed`.
+pub(crate) fn without_tests(rule: &Rule, places: &[usize], failed: Option<usize>) -> Rule {
+    let kept = rule
+        .body
+        .iter()
+        .enumerate()
+        .filter(|(at, _)| !places.contains(at))
+        .map(|(_, literal)| literal.clone());
+    let body = kept.chain(failed.and_then(|at| opposite(&rule.body[at]))).collect();
+    Rule { body, ..rule.clone() }
 }

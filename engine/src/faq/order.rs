@@ -4,7 +4,10 @@
 //! same order on every run.
 
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+
+/// The graph takes a bit for each pair of vertices.
+const MAX_VERTICES: usize = 1 << 15;
 
 /// Above this many neighbours, a vertex's fill is guessed instead of counted.
 const MAX_COUNTED_DEGREE: usize = 48;
@@ -21,11 +24,20 @@ pub(crate) struct Primal {
 }
 
 impl Primal {
-    pub fn new(vertices: usize, edges: &[Vec<usize>]) -> Primal {
+    pub fn new(vertices: usize, edges: &[Vec<usize>], control: &Control) -> Result<Primal> {
+        if vertices > MAX_VERTICES {
+            return Err(Error::new(
+                ErrorKind::Limit,
+                format!("a rule joins more than {MAX_VERTICES} variables"),
+            )
+            .with_hint("split it into several rules"));
+        }
         let words = vertices.div_ceil(64);
+        // The graph and the copy that an order works on.
+        control.reserve(16 * vertices * words)?;
         let mut primal = Primal { words, adjacent: vec![0; vertices * words] };
         edges.iter().for_each(|edge| primal.connect(edge));
-        primal
+        Ok(primal)
     }
 
     fn row(&self, vertex: usize) -> &[u64] {

@@ -3,13 +3,13 @@
 //! All inputs count as `N` rows of non-negative values. Keys of functions and arithmetic tighten the covers.
 //! The search is exact for a dozen variables beyond the acyclic ones, and greedy above that.
 
-use juggledb_lang::ir::{Aggregator, Expr, Layer, Literal, Operator, Rule, Var};
+use juggledb_lang::ir::{Aggregator, Expr, Layer, Literal, Operator, Rule, Type, Var};
 use rustc_hash::FxHashMap;
 
 use super::binding::{outer_vars, solvable};
 use super::cover::Covers;
 use super::measure::split;
-use super::normal::{inline_definitions, subtractable, tidy_layers, without_inequalities};
+use super::normal::{inline_definitions, subtractable, tidy_layers, without_tests};
 use super::order::{Ordering, Primal};
 use super::precedence::ranks;
 use super::range::Interval;
@@ -18,6 +18,9 @@ use crate::control::Control;
 use crate::error::Result;
 
 const MAX_EXACT: usize = 12;
+
+/// The exact search copies the whole graph at each turn, so that may have only this many vertices.
+const MAX_EXACT_AMONG: usize = 256;
 
 pub(crate) fn faqw(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Control) -> Result<f64> {
     let mut rule = rule.clone();
@@ -29,7 +32,7 @@ pub(crate) fn faqw(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Co
     if (1..=6).contains(&places.len()) {
         let mut subtracted = 0.0f64;
         for equal in places.iter().copied().map(Some).chain([None]) {
-            subtracted = subtracted.max(width(&without_inequalities(&rule, &places, equal))?);
+            subtracted = subtracted.max(width(&without_tests(&rule, &places, equal))?);
         }
         least = least.min(subtracted);
     }
@@ -39,7 +42,7 @@ pub(crate) fn faqw(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Co
 /// The width of the widest of a rule's aggregates.
 fn widest(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Control) -> Result<f64> {
     let layer = |op, vars: &[Var]| Layer { op, vars: vars.iter().map(|&var| (var, None)).collect() };
-    let one = number(1, juggledb_lang::ir::Type::Int);
+    let one = number(1, Type::Int);
     let mut folds: Vec<(Vec<Layer>, &Expr)> = Vec::new();
     for aggregate in aggregates(rule) {
         folds.push(match &aggregate.aggregator {
@@ -148,7 +151,7 @@ impl Hypergraph {
     }
 
     fn width(mut self, control: &Control) -> Result<f64> {
-        let mut primal = Primal::new(self.ranks.len(), &self.edges);
+        let mut primal = Primal::new(self.ranks.len(), &self.edges, control)?;
         let mut left: Vec<usize> = (0..self.ranks.len()).filter(|&vertex| self.ranks[vertex] > 0).collect();
         let mut width = 0.0f64;
 
@@ -168,7 +171,7 @@ impl Hypergraph {
             }
         }
         left.retain(|&vertex| self.ranks[vertex] > 0);
-        if left.len() <= MAX_EXACT {
+        if left.len() <= MAX_EXACT && self.ranks.len() <= MAX_EXACT_AMONG {
             return Ok(width.max(self.least(&left, 0, &primal, &mut FxHashMap::default(), control)?));
         }
         let weights = vec![1.0; self.ranks.len()];

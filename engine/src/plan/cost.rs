@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::estimate::{Condition, Estimator, Join};
-use super::graph::Graph;
+use super::graph::{Edge, Graph};
 use super::literals::Sized;
 use super::source::Source;
 use super::statistics::UNKNOWN_ROWS;
@@ -23,8 +23,15 @@ const RISK_AVERSION: f64 = 0.15;
 /// Among many splits of a join, some look cheaper by an error of estimate alone. A split must win by this.
 const SPLIT_MARGIN: f64 = 1.2;
 
+/// Without data the bound has this share in a cost. The rest is the estimate for tables in which each column
+/// has the square root of the rows as values, and it parts plans whose bounds are equal.
+const BOUND_WEIGHT: f64 = 0.7;
+
 /// Relations up to this size say nothing of the shape of real data.
 const SAMPLE_ROWS: f64 = 64.0;
+
+/// A long sum is added up as it goes, and so has about this many columns in a factor.
+const MAX_COLUMNS: usize = 4;
 
 /// At most this many indicator projections are weighed for one step.
 const MAX_FILTERS: usize = 6;
@@ -34,7 +41,7 @@ const MAX_FILTERS: usize = 6;
 pub(super) enum Yardstick {
     /// The estimated rows, with a penalty for a high bound.
     Estimate,
-    /// The bound alone, where there are no data or too few to learn from.
+    /// Mostly the bound, where there are no data or too few to learn from.
     Bound,
     /// The cells of dense tables.
     Cells,
@@ -48,7 +55,7 @@ impl Yardstick {
         if !has_data {
             return Yardstick::Bound;
         }
-        let is_tensor = |(edge, source): (&super::graph::Edge, &Source)| {
+        let is_tensor = |(edge, source): (&Edge, &Source)| {
             source.columns.len() <= 1 || !edge.riders.is_empty() && !edge.terms.is_empty()
         };
         if graph.tables().all(is_tensor) {
@@ -67,11 +74,9 @@ impl Yardstick {
         }
         for edge in &mut graph.edges {
             if let Some(Sized::Table(source)) = &mut edge.size {
-                let rows = if source.columns.is_empty() { 1.0 } else { UNKNOWN_ROWS };
-                *source = Source::unordered(
-                    rows,
-                    rows,
-                    source.columns.iter().map(|column| (column.var, rows, rows)),
+                *source = Source::featureless(
+                    UNKNOWN_ROWS,
+                    source.columns.iter().map(|column| column.var).collect(),
                 );
             }
         }
@@ -134,7 +139,11 @@ impl<'a> Model<'a> {
         }
         let terms: FxHashSet<usize> = edges.flat_map(|edge| &self.graph.edges[edge].terms).copied().collect();
         let partial = |all: &[usize]| all.iter().copied().filter(|term| terms.contains(term)).collect();
-        monomials().map(|monomial| partial(&monomial.terms)).collect::<FxHashSet<Vec<usize>>>().len()
+        monomials()
+            .map(|monomial| partial(&monomial.terms))
+            .collect::<FxHashSet<Vec<usize>>>()
+            .len()
+            .min(MAX_COLUMNS * self.measures.measures.len())
     }
 
     /// Prices a step. A cost of `ceiling` or more need not be exact.
@@ -291,8 +300,13 @@ impl<'a> Model<'a> {
             join.most = join.most.min(self.estimator.agm(&join, &inputs, conditions));
             join.rows = join.rows.min(join.most);
         }
-        let mut output = join.grouped(&inputs, step.keys, is_dense);
-        let folding = 1.0 + 0.3 * (step.columns + step.keys.len()) as f64;
+        let output = join.grouped(&inputs, step.keys, is_dense);
+        let largest = inputs.iter().map(|input| input.rows).fold(0.0, f64::max);
+        let leads =
+            |input: &&Source| input.columns.first().is_some_and(|first| step.keys.contains(&first.var));
+        let is_in_order =
+            step.keys.is_empty() || inputs.iter().filter(|input| 2.0 * input.rows > largest).any(leads);
+        let folding = if is_in_order { 0.7 } else { 1.2 } + 0.3 * (step.columns + step.keys.len()) as f64;
         let storing = if step.is_root { 0.0 } else { storing(step.keys.len(), step.columns) };
         // Of two plans that tie, take the one that folds values later, and so only those that an answer needs.
         let has_terms = step.edges.iter().any(|&edge| !self.graph.edges[edge].terms.is_empty());
@@ -307,13 +321,14 @@ impl<'a> Model<'a> {
                     + STEP_OVERHEAD
             }
             Yardstick::Bound => {
-                output = Source::unordered(
-                    output.most,
-                    output.most,
-                    output.columns.iter().map(|c| (c.var, c.span, c.span)),
-                );
-                let reading: f64 = inputs.iter().map(|input| input.most.min(join.most)).sum();
-                2.0 * join.most + reading + output.most * storing + STEP_OVERHEAD
+                let size = |most: f64, rows: f64| {
+                    most.min(join.most).powf(BOUND_WEIGHT) * rows.powf(1.0 - BOUND_WEIGHT)
+                };
+                let reading: f64 = inputs.iter().map(|input| size(input.most, input.rows)).sum();
+                2.0 * size(join.most, join.rows)
+                    + reading
+                    + size(output.most, output.rows) * storing
+                    + STEP_OVERHEAD
             }
             Yardstick::Cells => {
                 multiplications * step.columns as f64 + output.rows * storing + STEP_OVERHEAD / 4.0

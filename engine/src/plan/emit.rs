@@ -1,20 +1,20 @@
 //! From a tree to rules: each node becomes a factor, and the root becomes what is left of the rule.
 //!
-//! A factor has a row wherever its subtree has a binding, whatever the values. Its value columns are the
-//! different partial products that the rule's monomials have within the subtree, each folded once.
+//! A factor has a row wherever its subtree has a binding, whatever the values.
 
-use juggledb_lang::ir::{Aggregate, Aggregator, Expr, Literal, Operator, Rule, Sign, Term, Type, Var};
+use juggledb_lang::ir::{Aggregate, Aggregator, Expr, Literal, Operator, Rule, Term, Type, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::graph::{Folding, Graph};
 use super::statistics::Catalog;
 use super::steps::{Kind, Steps};
 use super::tree::{Node, Tree};
+use super::values::{Site, Values};
 use crate::error::Result;
 use crate::faq::binding::{is_simple_comparison, is_within};
-use crate::faq::measure::{Measure, Measures, Times};
+use crate::faq::measure::Measures;
 use crate::faq::precedence::folding;
-use crate::faq::rewrite::{Draft, aggregate, atom, binding, number, unique};
+use crate::faq::rewrite::{Draft, aggregate, atom, number, unique};
 
 /// A table is tested for symmetry only for a step that costs this many times its rows.
 const COST_PER_SYMMETRIC_ROW: f64 = 25.0;
@@ -40,20 +40,12 @@ pub(super) struct Root {
     pub traces: Vec<Literal>,
 }
 
-/// The columns of a factor that hold one partial product: none, one, or the least and the greatest.
-type Partial = Vec<Var>;
-
-/// A node that has become a factor.
-struct Emitted {
-    atom: Literal,
-    /// For each monomial of each measure.
-    partials: Vec<Partial>,
-}
-
 struct Emitter<'a> {
     factoring: &'a Factoring,
     rule: &'a mut Rule,
-    emitted: Vec<Emitted>,
+    values: Values<'a>,
+    /// The atom that reads each node so far.
+    atoms: Vec<Literal>,
     /// The variables whose best values the head needs, and those that lead to them.
     traced: FxHashSet<Var>,
     traces: Vec<Literal>,
@@ -68,14 +60,14 @@ pub(super) fn emit(
 ) -> Result<Root> {
     let (op, listed) = &factoring.folding.layers[0];
     let traced = listed.iter().copied().filter(|_| folding(*op) != *op).collect();
-    let mut emitter = Emitter { factoring, rule, emitted: Vec::new(), traced, traces: Vec::new() };
+    let values = Values::new(&factoring.measures);
+    let mut emitter = Emitter { factoring, rule, values, atoms: Vec::new(), traced, traces: Vec::new() };
     let orders = key_orders(factoring);
     let nodes = &factoring.tree.nodes;
     for (node, keys) in nodes.iter().zip(orders).take(nodes.len() - 1) {
         let mut body = emitter.body(node, steps);
         emitter.orient(&mut body, node, &keys, catalog)?;
-        let emitted = emitter.factor(node, keys, body, steps);
-        emitter.emitted.push(emitted);
+        emitter.factor(node, keys, body, steps);
     }
     Ok(emitter.root(&nodes[nodes.len() - 1], steps))
 }
@@ -114,10 +106,7 @@ impl Emitter<'_> {
         let mut literals: Vec<usize> = Vec::new();
         for &at in &node.edges {
             let edge = &graph.edges[at];
-            let filters = node.children.iter().flat_map(|&child| &tree.nodes[child].price.filters);
-            // A child that was filtered by this very table has done its work.
-            let is_implied =
-                filters.into_iter().any(|filter| filter.edge == at && filter.projection.is_none());
+            let is_implied = node.children.iter().any(|&child| tree.nodes[child].has_joined(&[at]));
             literals.extend(edge.literals.iter().skip(usize::from(is_implied)).chain(&edge.checks));
         }
         if !std::ptr::eq(node, &tree.nodes[tree.nodes.len() - 1]) {
@@ -169,15 +158,14 @@ impl Emitter<'_> {
         let mut first_of: FxHashMap<_, Vec<Var>> = FxHashMap::default();
         let mut atoms = Vec::new();
         for &child in &node.children {
-            let Emitted { atom: Literal::Atom(read), partials } = &mut self.emitted[child] else { continue };
+            let Literal::Atom(read) = &self.atoms[child] else { continue };
             let columns: Vec<Var> = read.vars().collect();
             let keys = columns[..self.factoring.tree.nodes[child].keys.len()].to_vec();
             let first = first_of.entry((read.pred.clone(), keys)).or_insert_with(|| columns.clone());
             if *first == columns {
-                atoms.push(Literal::Atom(read.clone()));
-            }
-            for var in partials.iter_mut().flatten() {
-                *var = columns.iter().position(|column| column == var).map_or(*var, |at| first[at]);
+                atoms.push(self.atoms[child].clone());
+            } else {
+                self.values.rename(child, &columns, first);
             }
         }
         atoms
@@ -216,46 +204,12 @@ impl Emitter<'_> {
         Ok(())
     }
 
-    /// For each monomial: its measure's number, its sign, its terms in this node, and the children's partials.
-    fn monomials(&self, node: &Node) -> Vec<(usize, Sign, Vec<usize>, Vec<Partial>)> {
-        let Factoring { graph, measures, .. } = self.factoring;
-        let here: FxHashSet<usize> =
-            node.edges.iter().flat_map(|&edge| &graph.edges[edge].terms).copied().collect();
-        let all = measures.measures.iter().enumerate();
-        let all = all.flat_map(|(at, measure)| measure.monomials.iter().map(move |monomial| (at, monomial)));
-        let parts = all.enumerate().map(|(index, (measure, monomial))| {
-            let terms = monomial.terms.iter().copied().filter(|term| here.contains(term)).collect();
-            let below = node.children.iter().map(|&child| self.emitted[child].partials[index].clone());
-            (measure, monomial.sign, terms, below.filter(|partial| !partial.is_empty()).collect())
-        });
-        parts.collect()
-    }
-
-    fn factor(&mut self, node: &Node, keys: Vec<Var>, mut body: Vec<Literal>, steps: &mut Steps) -> Emitted {
-        let Factoring { graph, measures, folding: how, ops, .. } = self.factoring;
-        let mut aggregates = Vec::new();
-        let mut known: FxHashMap<_, Partial> = FxHashMap::default();
-        let mut partials = Vec::new();
-        for (at, _, terms, below) in self.monomials(node) {
-            let measure = &measures.measures[at];
-            let op = if how.layers.len() > 1 { graph.classes[node.classes[0]].op } else { folding(ops[at]) };
-            let folds = match op {
-                Operator::Min | Operator::Max if terms.is_empty() && below.is_empty() => vec![],
-                _ if measure.is_signed => vec![Operator::Min, Operator::Max],
-                _ => vec![op],
-            };
-            let key = (measure.ty, measure.times, folds.clone(), terms.clone(), below.clone());
-            let partial = known.entry(key).or_insert_with(|| {
-                let candidates = self.products(measure, &terms, &below, &mut body);
-                let mut column = |op| {
-                    let result = self.rule.fresh(measure.ty);
-                    aggregates.push(aggregate(result, op, extreme(op, candidates.clone(), measure.ty)));
-                    result
-                };
-                folds.into_iter().map(&mut column).collect()
-            });
-            partials.push(partial.clone());
-        }
+    fn factor(&mut self, node: &Node, keys: Vec<Var>, mut body: Vec<Literal>, steps: &mut Steps) {
+        let Factoring { graph, folding: how, ops, .. } = self.factoring;
+        let op = |at: usize| {
+            if how.layers.len() > 1 { graph.classes[node.classes[0]].op } else { folding(ops[at]) }
+        };
+        let mut aggregates = self.values.factor(site(graph, node, self.rule, &mut body), op);
         let witnesses = self.witnesses(node);
         let is_traced = !witnesses.is_empty();
         if is_traced {
@@ -268,7 +222,7 @@ impl Emitter<'_> {
         let columns = draft.columns();
         let atom = atom(&steps.add_draft(draft, self.rule, Kind::Factor), columns);
         self.traces.extend(is_traced.then(|| atom.clone()));
-        Emitted { atom, partials }
+        self.atoms.push(atom);
     }
 
     fn witnesses(&self, node: &Node) -> Vec<Var> {
@@ -276,65 +230,16 @@ impl Emitter<'_> {
     }
 
     fn root(mut self, node: &Node, steps: &mut Steps) -> Root {
-        let Factoring { measures, ops, .. } = self.factoring;
+        let Factoring { graph, ops, .. } = self.factoring;
         let mut body = self.body(node, steps);
-        let mut sums = vec![Vec::new(); measures.measures.len()];
-        for (at, sign, terms, below) in self.monomials(node) {
-            let measure = &measures.measures[at];
-            let candidates = self.products(measure, &terms, &below, &mut body);
-            sums[at].push((sign, extreme(ops[at], candidates, measure.ty)));
-        }
-        let sum = |mut terms: Vec<(Sign, Expr)>| match terms[..] {
-            [(Sign::Plus, _)] => terms.remove(0).1,
-            _ => Expr::Sum(terms),
-        };
-        Root {
-            body,
-            values: sums.into_iter().map(sum).collect(),
-            witnesses: self.witnesses(node),
-            traces: self.traces,
-        }
-    }
-
-    /// The product of a node's terms and its children's partials. With signs, the products among which are
-    /// the least and the greatest: those of each child's two extremes.
-    fn products(
-        &mut self,
-        measure: &Measure,
-        terms: &[usize],
-        below: &[Partial],
-        body: &mut Vec<Literal>,
-    ) -> Vec<Expr> {
-        let terms = terms.iter().map(|&term| self.factoring.measures.terms[term].clone());
-        let mut products: Vec<Vec<Expr>> = vec![terms.collect()];
-        for partial in below {
-            if let [var] = partial[..] {
-                products.iter_mut().for_each(|product| product.push(Expr::Var(var)));
-                continue;
-            }
-            if products.len() > 2 {
-                let all: Vec<Expr> =
-                    products.drain(..).map(|parts| measure.times.apply(parts, measure.ty)).collect();
-                for op in [Operator::Min, Operator::Max] {
-                    let so_far = self.rule.fresh(measure.ty);
-                    body.push(binding(so_far, extreme(op, all.clone(), measure.ty)));
-                    products.push(vec![Expr::Var(so_far)]);
-                }
-            }
-            let longer =
-                |parts: &Vec<Expr>, var: Var| parts.iter().cloned().chain([Expr::Var(var)]).collect();
-            products = products
-                .iter()
-                .flat_map(|parts| partial.iter().map(move |&var| longer(parts, var)))
-                .collect();
-        }
-        products.into_iter().map(|parts| measure.times.apply(parts, measure.ty)).collect()
+        let values = self.values.root(site(graph, node, self.rule, &mut body), ops);
+        Root { body, values, witnesses: self.witnesses(node), traces: self.traces }
     }
 }
 
-/// The least of the candidates for a `min`, else the greatest. Mostly there is only one.
-fn extreme(op: Operator, candidates: Vec<Expr>, ty: Type) -> Expr {
-    if op == Operator::Min { Times::Min } else { Times::Max }.apply(candidates, ty)
+fn site<'a>(graph: &Graph, node: &'a Node, rule: &'a mut Rule, body: &'a mut Vec<Literal>) -> Site<'a> {
+    let terms = node.edges.iter().flat_map(|&edge| &graph.edges[edge].terms).copied().collect();
+    Site { terms, children: &node.children, rule, body }
 }
 
 /// A `min` or `max` as the `argmin` or `argmax` that lists these variables.

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::source::{HUGE, Source};
 use crate::faq::cover::{Covers, Dependency, Edge};
 
-/// Where a column's longest list of matches is not known, it is taken to be this many times the mean.
+/// Where a column's longest list of matches is not known, it is taken to be at least this many times the mean.
 const UNKNOWN_SKEW: f64 = 30.0;
 
 /// A literal without a size: a comparison, a negation, or a range or `;` that depends on other literals.
@@ -54,6 +54,8 @@ struct Probe {
     most: f64,
     bound: usize,
     is_one_to_many: bool,
+    /// Whether the bound columns are the first ones, so that no other column order has to be made.
+    is_in_order: bool,
 }
 
 impl Probe {
@@ -184,7 +186,8 @@ impl Estimator {
             }
         }
         if bound == 0 {
-            return Probe { fanout: input.rows, most: input.most, bound, is_one_to_many: join.rows <= 1.0 };
+            let is_one_to_many = join.rows <= 1.0;
+            return Probe { fanout: input.rows, most: input.most, bound, is_one_to_many, is_in_order: true };
         }
         let present = input.distinct(|var| self.is_bound(var));
         let mean = (input.rows / present).min(most);
@@ -196,10 +199,11 @@ impl Estimator {
         let longest = match is_prefix && input.is_measured {
             _ if is_one_to_many => mean,
             true => most,
-            false => most.min(mean * UNKNOWN_SKEW.min(1.0 + 300.0 * (mean - 1.0).max(0.0))),
+            // A column with hardly a repeated value has no long list.
+            false => most.min(mean * input.skew().max(UNKNOWN_SKEW).min(1.0 + 300.0 * (mean - 1.0).max(0.0))),
         };
         let fanout = (mean * longest).sqrt() * (present / asked).min(1.0);
-        Probe { fanout, most, bound, is_one_to_many }
+        Probe { fanout, most, bound, is_one_to_many, is_in_order: is_prefix || !input.is_measured }
     }
 
     fn add_input(&mut self, join: &mut Join, inputs: &[&Source], at: usize, probe: &Probe) {
@@ -226,6 +230,10 @@ impl Estimator {
         join.most = HUGE.min(join.most * probe.most);
         if probe.bound < input.columns.len() {
             join.work += join.rows;
+        }
+        if !probe.is_in_order {
+            // Another column order is kept once it is made, so a small join is not charged with all of it.
+            join.work += input.rows.min(4.0 * join.rows);
         }
     }
 

@@ -157,6 +157,7 @@ impl Search<'_, '_> {
     ) -> Result<Option<(Node, f64)>> {
         let columns =
             self.model.columns(self.touching(set).chain(0..if is_root { self.masks.len() } else { 0 }));
+        let mergeable = tops.iter().fold(0, |all, top| all | top);
         let (mut best, mut least) = (None, f64::INFINITY);
         'tops: for top in tops {
             self.budget -= 1.0;
@@ -177,6 +178,13 @@ impl Search<'_, '_> {
             }
             let is_here = |mask: u64| mask & set & !top == 0 && (is_root || mask & top != 0);
             let edges: Vec<usize> = (0..self.masks.len()).filter(|&edge| is_here(self.masks[edge])).collect();
+            if let [child] = children[..]
+                && self.model.yardstick != Yardstick::Multiplications
+                && mergeable >> self.nodes[child.node].classes[0] & 1 == 1
+                && self.nodes[child.node].has_joined(&edges)
+            {
+                continue;
+            }
             let outputs: SmallVec<[&Source; 4]> =
                 children.iter().map(|child| &self.nodes[child.node].price.output).collect();
             let step = Candidate { edges: &edges, children: &outputs, keys: &keys, columns, is_root };

@@ -1,6 +1,6 @@
 //! InsideOut for one rule whose operators share a semiring: normalise, search, emit.
 
-use juggledb_lang::ir::{Expr, Fold, Literal, Operator, Rule, Type, Var};
+use juggledb_lang::ir::{Expr, Fold, Layer, Literal, Operator, Rule, Type, Var};
 use rustc_hash::FxHashMap;
 
 use super::cost::{Model, Yardstick};
@@ -88,7 +88,7 @@ pub(super) fn inside_product(
     Ok(found.filter(|found| found.graph.classes.iter().all(|class| class.op != Operator::Product)))
 }
 
-fn layers_of(layers: &[juggledb_lang::ir::Layer]) -> Vec<(Operator, Vec<Var>)> {
+fn layers_of(layers: &[Layer]) -> Vec<(Operator, Vec<Var>)> {
     layers.iter().map(|layer| (layer.op, layer.vars.iter().map(|&(var, _)| var).collect())).collect()
 }
 

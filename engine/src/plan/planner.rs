@@ -3,8 +3,8 @@
 //! Each rewriting splits off factors, which are planned in turn, and leaves a simpler rule. A factor never
 //! has the construct that it was split off for, so the recursion is only a few calls deep.
 
-use juggledb_lang::ir::{Aggregator, Expr, Literal, Name, Operator, Rule, Type};
-use rustc_hash::FxHashSet;
+use juggledb_lang::ir::{Aggregator, Expr, Literal, Name, Operator, Rule, Type, Var};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cost::STEP_OVERHEAD;
 use super::layers::{self, Factors, has_domain, nested};
@@ -15,11 +15,11 @@ use super::steps::{Kind, Steps};
 use super::{emit, factoring, lift, reduce, tuple, unequal};
 use crate::control::Control;
 use crate::error::Result;
-use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_inequalities};
+use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_tests};
 use crate::faq::range::{Ranges, always_has_value};
 use crate::faq::rewrite::{Draft, aggregates, atom, flat, kept_vars, renumber, witnesses};
 
-/// Each `!=` that is subtracted doubles the steps.
+/// Each test that is subtracted doubles the steps.
 const MAX_SUBTRACTED: usize = 6;
 
 /// The share of a join's work that may go into reducing it.
@@ -51,24 +51,28 @@ impl Planner<'_> {
             let column = |pred: &_, column, ty| self.catalog.range(pred, column, ty);
             tuples = tuple::find(&rules, &|rule, expr| Ranges::new(rule, &column).is_total(expr));
         }
-        let mut tuples = tuples.into_iter().peekable();
-        let mut shared_orders = vec![None; if tuples.peek().is_some() { rules.len() } else { 0 }];
-        let mut orders = Vec::new();
-        for index in 0..rules.len() {
+        let members = tuples.iter().enumerate().flat_map(|(at, tuple)| {
+            tuple.members.iter().map(move |(member, columns)| (*member, (at, columns)))
+        });
+        let members: FxHashMap<_, _> = members.collect();
+        let (mut defined, mut orders) = (Vec::new(), Vec::new());
+        for (index, mut rule) in rules.into_iter().enumerate() {
             self.steps.source = index;
-            if let Some(tuple) = tuples.next_if(|tuple| tuple.members[0].0 == index) {
-                let factor = self.define(tuple.draft.clone(), &tuple.rule)?;
-                for (member, columns) in &tuple.members {
-                    tuple.read(&mut rules[*member], columns, &factor);
-                    shared_orders[*member].clone_from(&self.steps.eliminated);
+            if let Some(&(at, columns)) = members.get(&index) {
+                let tuple = &tuples[at];
+                if at == defined.len() {
+                    defined.push((
+                        self.define(tuple.draft.clone(), &tuple.rule)?,
+                        self.steps.eliminated.clone(),
+                    ));
                 }
+                tuple.read(&mut rule, columns, &defined[at].0);
+                self.steps.eliminated.clone_from(&defined[at].1);
             }
-            let rule = Rule { body: std::mem::take(&mut rules[index].body), ..rules[index].clone() };
             let last = self.lower(rule)?;
             self.steps.add_output(last);
-            if let Some(eliminated) = self.steps.eliminated.as_mut().map(std::mem::take) {
-                let shared = shared_orders.get_mut(index).and_then(Option::take);
-                orders.push(variable_order(sources[index], shared.unwrap_or(eliminated)));
+            if let Some(eliminated) = &mut self.steps.eliminated {
+                orders.push(variable_order(sources[index], std::mem::take(eliminated)));
             }
         }
         Ok(orders)
@@ -251,15 +255,14 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// The place of a `!=` to subtract, if subtracting them all would cost less than `cost`.
+    /// The place of a test to subtract, if subtracting them all would cost less than `cost`.
     fn worth_subtracting(&self, rule: &Rule, cost: f64) -> Result<Option<usize>> {
         let places = subtractable(rule);
         if places.is_empty() || places.len() > MAX_SUBTRACTED || cost < 4.0 * STEP_OVERHEAD {
             return Ok(None);
         }
         let cost_with = |equal| {
-            let found =
-                factoring::of_rule(&without_inequalities(rule, &places, equal), &self.catalog, self.control);
+            let found = factoring::of_rule(&without_tests(rule, &places, equal), &self.catalog, self.control);
             found.map(|found| found.map_or(f64::INFINITY, |found| found.tree.cost))
         };
         let (all, mut equal) = (cost_with(None)?, 0.0f64);
@@ -273,9 +276,7 @@ impl Planner<'_> {
 
 /// The paper's order of a rule's named variables: the free ones, then the others, last eliminated first.
 fn variable_order(rule: &Rule, mut eliminated: Vec<Name>) -> Vec<Name> {
-    let names = |vars: Vec<_>| {
-        vars.into_iter().filter_map(|var: juggledb_lang::ir::Var| rule.vars[var.index()].name.clone())
-    };
+    let names = |vars: Vec<_>| vars.into_iter().filter_map(|var: Var| rule.vars[var.index()].name.clone());
     let free: Vec<Name> = names(kept_vars(rule)).collect();
     let all: FxHashSet<Name> = names(rule.body_vars()).collect();
     let mut seen: FxHashSet<Name> = free.iter().cloned().collect();

@@ -8,8 +8,8 @@ use juggledb_lang::ir::{Aggregate, Aggregator, Expr, Fold, Layer, Literal, Op, O
 use super::layers::{Factors, domain_sizes, domains, listed, nested, set_nested};
 use crate::error::Result;
 use crate::faq::binding::{is_within, outer_vars};
-use crate::faq::range::Interval;
-use crate::faq::rewrite::{Draft, aggregate, number, product, substitute, unique, widened};
+use crate::faq::range::{Interval, always_has_value};
+use crate::faq::rewrite::{Draft, aggregate, binding, number, product, substitute, unique, widened};
 
 /// An atom that has the product's variable, with the conditions and terms that lie within it.
 struct Piece {
@@ -124,10 +124,10 @@ impl Pieces {
             set_nested(rule, outer, value);
         } else if let Fold::Groups { aggregates, .. } = std::mem::replace(&mut rule.fold, Fold::Each) {
             let result = aggregates[0].result;
-            if crate::faq::range::always_has_value(&value) {
+            if always_has_value(&value) {
                 rule.head.args.iter_mut().for_each(|arg| substitute(arg, result, &value));
             } else {
-                rule.body.push(crate::faq::rewrite::binding(result, value));
+                rule.body.push(binding(result, value));
             }
         }
         Ok(())

@@ -3,10 +3,11 @@
 //! The effort is a share of the cost of the best plan found so far, never of the time on a clock, so the
 //! same rule and statistics always give the same plan.
 
-use juggledb_lang::ir::Operator;
+use juggledb_lang::ir::{Operator, Var};
 
 use super::cost::{Model, STEP_OVERHEAD, Yardstick};
 use super::exact;
+use super::graph::Graph;
 use super::tree::{Builder, Tree};
 use crate::control::Control;
 use crate::error::Result;
@@ -31,76 +32,86 @@ pub(super) fn search(
     control: &Control,
 ) -> Result<Option<Tree>> {
     let graph = model.graph;
-    let classes = graph.classes.len();
-    let mut best: Option<Tree> = None;
-    let mut consider = |tree: Tree| {
-        if tree.cost < best.as_ref().map_or(f64::INFINITY, |best| best.cost) {
-            best = Some(tree);
-        }
-        best.as_ref().map_or(f64::INFINITY, |best| best.cost)
-    };
-    let mut cost = f64::INFINITY;
+    let mut found = Vec::new();
     let is_flat = graph.classes.iter().all(|class| class.rank == 1 && Some(class.op) == root_op);
     if is_flat && graph.edges.len() <= MAX_WHOLE {
         let inputs = ((0..graph.edges.len()).collect(), Vec::new(), graph.free.clone());
-        let root = Builder::new(model, root_op).priced((0..classes).collect(), inputs, true);
-        cost = consider(Tree { cost: root.price.cost, nodes: vec![root] });
+        let root = Builder::new(model, root_op).priced((0..graph.classes.len()).collect(), inputs, true);
+        found.push(Tree { cost: root.price.cost, nodes: vec![root] });
     }
-    let enough = if model.yardstick == Yardstick::Cells { STEP_OVERHEAD / 2.0 } else { 3.0 * STEP_OVERHEAD };
-    if cost <= enough {
-        return Ok(best);
-    }
-
-    if model.yardstick == Yardstick::Cells {
-        let is_chain =
-            graph.edges.iter().all(|edge| edge.scope.len() <= 2) && graph.edges.len() <= classes + 1;
-        let mut order = None;
-        if !is_chain {
-            order = Some(by_domains(model, control)?);
+    let is_chain = is_chain(graph) && graph.classes.len() > 1 && graph.free.len() == 2;
+    match model.yardstick {
+        Yardstick::Cells if is_chain || least(&found) > STEP_OVERHEAD / 2.0 => {
+            dense(model, root_op, &mut found, control)?
         }
-        if let Some(order) = &order {
-            cost = consider(Builder::new(model, root_op).follow(order));
-        }
-        let trials = if is_chain { FIXED_TRIALS } else { (cost / COST_PER_TRIAL).min(TRIALS.1) };
-        model.yardstick = Yardstick::Multiplications;
-        let fewest = if trials > classes.pow(2) as f64 {
-            exact::search(model, root_op, trials, control)?
-        } else {
-            None
-        };
-        model.yardstick = Yardstick::Cells;
-        match fewest {
-            Some(tree) if is_chain => return Ok(Some(Builder::new(model, root_op).follow(&tree.order()))),
-            Some(tree) => consider(Builder::new(model, root_op).follow(&tree.order())),
-            None if is_chain => {
-                let order = by_domains(model, control)?;
-                consider(Builder::new(model, root_op).follow(&order))
-            }
-            None => cost,
-        };
-        return Ok(best);
+        _ if least(&found) > 3.0 * STEP_OVERHEAD => sparse(model, root_op, &mut found, control)?,
+        _ => {}
     }
+    Ok(found.into_iter().filter(|tree| tree.cost.is_finite()).min_by(|a, b| a.cost.total_cmp(&b.cost)))
+}
 
-    let is_small = 3f64.powi(classes as i32) <= TRIALS.0;
-    if !is_small {
-        consider(by_cost(model, root_op, control)?);
+fn is_chain(graph: &Graph) -> bool {
+    graph.classes.iter().all(|class| class.edges.len() <= 2)
+        && graph.edges.iter().all(|edge| edge.scope.len() <= 2)
+}
+
+fn least(trees: &[Tree]) -> f64 {
+    trees.iter().map(|tree| tree.cost).fold(f64::INFINITY, f64::min)
+}
+
+fn sparse(
+    model: &mut Model,
+    root_op: Option<Operator>,
+    found: &mut Vec<Tree>,
+    control: &Control,
+) -> Result<()> {
+    if 3f64.powi(model.graph.classes.len() as i32) > TRIALS.0 {
+        found.push(by_cost(model, root_op, control)?);
         let order = by_domains(model, control)?;
-        cost = consider(Builder::new(model, root_op).follow(&order));
+        found.push(Builder::new(model, root_op).follow(&order));
     }
     let trials = match model.yardstick {
         Yardstick::Bound => FIXED_TRIALS,
-        _ => (cost / COST_PER_TRIAL).clamp(TRIALS.0, TRIALS.1),
+        _ => (least(found) / COST_PER_TRIAL).clamp(TRIALS.0, TRIALS.1),
     };
-    if let Some(tree) = exact::search(model, root_op, trials, control)? {
-        consider(tree);
+    found.extend(exact::search(model, root_op, trials, control)?);
+    Ok(())
+}
+
+/// Dense tables take the order with the fewest multiplications. Only then are its small steps merged.
+fn dense(
+    model: &mut Model,
+    root_op: Option<Operator>,
+    found: &mut Vec<Tree>,
+    control: &Control,
+) -> Result<()> {
+    let graph = model.graph;
+    let fewest = |model: &mut Model, trials: f64| {
+        if trials < graph.classes.len().pow(2) as f64 {
+            return Ok(None);
+        }
+        model.yardstick = Yardstick::Multiplications;
+        let tree = exact::search(model, root_op, trials, control);
+        model.yardstick = Yardstick::Cells;
+        tree.map(|tree| tree.map(|tree| Builder::new(model, root_op).follow(&tree.order())))
+    };
+    // A chain has few connected parts, so the exact search is cheap however small its tables are.
+    if is_chain(graph)
+        && let Some(tree) = fewest(model, FIXED_TRIALS)?
+    {
+        *found = vec![tree];
+        return Ok(());
     }
-    Ok(best)
+    let order = by_domains(model, control)?;
+    found.push(Builder::new(model, root_op).follow(&order));
+    found.extend(fewest(model, (least(found) / COST_PER_TRIAL).min(TRIALS.1))?);
+    Ok(())
 }
 
 /// An order that keeps the products of the bags' domains small.
 fn by_domains(model: &Model, control: &Control) -> Result<Vec<usize>> {
     let graph = model.graph;
-    let weight = |var: &juggledb_lang::ir::Var| {
+    let weight = |var: &Var| {
         let columns = graph.tables_of[var.index()].iter().filter_map(|&edge| graph.edges[edge].source());
         let columns = columns.flat_map(|source| &source.columns).filter(|column| column.var == *var);
         columns.map(|column| column.distinct).reduce(f64::min).unwrap_or(2.0).log2()
@@ -112,8 +123,11 @@ fn by_domains(model: &Model, control: &Control) -> Result<Vec<usize>> {
     weights.extend(graph.free.iter().map(weight));
     ranks.resize(weights.len(), 0);
     let free = |var| graph.free.binary_search(&var).ok().map(|at| graph.classes.len() + at);
-    let primal =
-        Primal::new(weights.len(), &graph.scopes(|var| graph.class_of[var.index()].or_else(|| free(var))));
+    let primal = Primal::new(
+        weights.len(),
+        &graph.scopes(|var| graph.class_of[var.index()].or_else(|| free(var))),
+        control,
+    )?;
     let restarts =
         if model.yardstick == Yardstick::Cells { 64 } else { 2 + graph.classes.len().min(200) / 8 };
     Ordering { primal: &primal, ranks: &ranks, weights: &weights }.best(restarts, control)

@@ -50,6 +50,13 @@ impl Source {
         Source { rows, most, columns, is_measured: false }
     }
 
+    /// A source of which only the number of rows is known.
+    pub fn featureless(rows: f64, vars: Vec<Var>) -> Source {
+        let rows = if vars.is_empty() { 1.0 } else { rows };
+        let distinct = if vars.len() == 1 { rows } else { rows.sqrt() };
+        Source::unordered(rows, rows, vars.into_iter().map(|var| (var, distinct, rows)))
+    }
+
     /// A source that may be of any size.
     pub fn unknown(vars: &[Var]) -> Source {
         Source::unordered(HUGE, HUGE, vars.iter().map(|&var| (var, HUGE, HUGE)))
@@ -119,6 +126,14 @@ impl Source {
         self.filter(at, 1.0 / self.columns[at].distinct);
         (self.columns[at].span, self.columns[at].degree) = (1.0, 1.0);
         self.most = self.most_distinct(|_| true);
+    }
+
+    /// How much longer than the mean the first column's longest list is, as a guess at the other columns'.
+    pub fn skew(&self) -> f64 {
+        match &self.columns[..] {
+            [first, second, ..] if self.is_measured => second.degree * first.prefix / second.prefix,
+            _ => 1.0,
+        }
     }
 
     /// The number of rows that the columns have room for.

@@ -189,10 +189,9 @@ impl<'a> Catalog<'a> {
 }
 
 /// A predicate of which only the number of rows is known.
-pub(super) fn featureless(rows: f64, arity: usize, is_function: bool) -> Source {
+fn featureless(rows: f64, arity: usize, is_function: bool) -> Source {
     let keys = arity - usize::from(is_function && arity > 0);
-    let rows = if keys == 0 { 1.0 } else { rows };
-    let mut source = Source::unordered(rows, rows, (0..keys as u32).map(|at| (Var(at), rows, rows)));
+    let mut source = Source::featureless(rows, (0..keys as u32).map(Var).collect());
     if keys < arity {
         source.push_value(Var(keys as u32));
     }
@@ -264,7 +263,7 @@ fn is_symmetric(trie: &Trie) -> Result<bool> {
     }
     let Some(starts) = second.starts()? else { return Ok(false) };
     let (sources, targets) = (first.keys()?, second.keys()?);
-    let is_dense = from.max.abs_diff(from.min) + 1 == first.len() as u64;
+    let is_dense = from.max.abs_diff(from.min) == first.len() as u64 - 1;
     let mut positions = FxHashMap::default();
     if !is_dense {
         positions.extend((0..first.len()).map(|at| (sources.get(at), at)));

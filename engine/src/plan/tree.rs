@@ -23,6 +23,16 @@ pub(super) struct Node {
     pub price: Price,
 }
 
+impl Node {
+    /// Whether this node has already joined these edges, as filters. A parent with no others would only fold
+    /// its rows again, which no estimate should make look cheaper than one step.
+    pub fn has_joined(&self, edges: &[usize]) -> bool {
+        let is_joined =
+            |edge| self.price.filters.iter().any(|filter| filter.edge == edge && filter.projection.is_none());
+        edges.iter().all(|&edge| is_joined(edge))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Tree {
     /// Children come before their parents, and the root is last.
@@ -140,7 +150,7 @@ impl<'m, 'a> Builder<'m, 'a> {
             let class = &self.model.graph.classes[child.classes[0]];
             let inputs = |node: &Node| node.edges.len() + node.children.len();
             let is_forced = child.price.cost.is_infinite();
-            let is_lone = inputs(&node) == 1;
+            let is_lone = node.children.len() == 1 && child.has_joined(&node.edges);
             if (class.rank, Some(class.op)) != kind
                 || inputs(&node) + inputs(child) > MAX_MERGED_INPUTS && !is_forced && !is_lone
             {
@@ -152,7 +162,7 @@ impl<'m, 'a> Builder<'m, 'a> {
                 node.children.iter().filter(|&&other| other != at).chain(&child.children).copied().collect();
             let edges = [&child.edges[..], &node.edges].concat();
             let together = self.priced(classes, (edges, children, node.keys.clone()), is_root);
-            if together.price.cost <= apart {
+            if together.price.cost <= apart || is_lone && together.price.cost.is_finite() {
                 node = together;
             }
         }

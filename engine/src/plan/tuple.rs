@@ -1,10 +1,10 @@
 //! Rules that sum different things over one join, computed as one factor with a column for each sum.
 
-use juggledb_lang::ir::{Aggregate, Expr, Fold, Literal, Operator, Rule, Term, Type, Var};
+use juggledb_lang::ir::{Aggregate, Atom, Expr, Fold, Literal, Operator, Rule, Term, Type, Var};
 use rustc_hash::FxHashMap;
 
 use crate::faq::matching::{Renaming, fingerprint};
-use crate::faq::rewrite::{Draft, aggregate, aggregates, flat, kept_vars};
+use crate::faq::rewrite::{Draft, aggregate, aggregates, flat, kept_vars, substitute};
 
 /// A rule is compared with no more earlier joins than this.
 const MAX_COMPARISONS: usize = 32;
@@ -86,16 +86,12 @@ impl Tuple {
                 results.iter().zip(columns).filter(|(_, at)| **at == column).map(|(&result, _)| result);
             let var = mine.next().unwrap_or_else(|| member.fresh(self.rule.ty(sum.result)));
             for twin in mine {
-                member
-                    .head
-                    .args
-                    .iter_mut()
-                    .for_each(|arg| crate::faq::rewrite::substitute(arg, twin, &Expr::Var(var)));
+                member.head.args.iter_mut().for_each(|arg| substitute(arg, twin, &Expr::Var(var)));
             }
             args.push(var);
         }
         let args = args.into_iter().map(Term::Var).collect();
-        member.body = vec![Literal::Atom(juggledb_lang::ir::Atom { pred: factor.pred.clone(), args })];
+        member.body = vec![Literal::Atom(Atom { pred: factor.pred.clone(), args })];
         member.fold = Fold::Each;
     }
 }

@@ -1,16 +1,18 @@
 //! A count or an int sum over `a != c`: that of all bindings, less that of those with `a = c`.
+//! The same goes for a negated atom.
 
 use juggledb_lang::ir::{Cmp, Expr, Fold, Literal, Operator, Rule, Sign, Type};
 
 use super::layers::Factors;
 use crate::error::Result;
-use crate::faq::normal::without_inequalities;
+use crate::faq::normal::without_tests;
+use crate::faq::range::always_has_value;
 use crate::faq::rewrite::{Draft, aggregate, binding, flat, number, substitute};
 
-/// Rewrites the `!=` at `at`, which must be [`subtractable`](crate::faq::normal::subtractable).
+/// Rewrites the test at `at`, which must be [`subtractable`](crate::faq::normal::subtractable).
 pub(super) fn subtract(rule: &mut Rule, at: usize, factors: &mut impl Factors) -> Result<()> {
-    let all = without_inequalities(rule, &[at], None).body;
-    let mut equal = without_inequalities(rule, &[at], Some(at)).body;
+    let all = without_tests(rule, &[at], None).body;
+    let mut equal = without_tests(rule, &[at], Some(at)).body;
     let Fold::Groups { keys, mut aggregates, zero_if_empty } = std::mem::replace(&mut rule.fold, Fold::Each)
     else {
         return Ok(());
@@ -24,7 +26,7 @@ pub(super) fn subtract(rule: &mut Rule, at: usize, factors: &mut impl Factors) -
     }
     let exprs = exprs(&aggregates);
     // The equal part is a function for each sum, and each must leave out the same bindings.
-    for expr in exprs.iter().filter(|expr| exprs.len() > 1 && !crate::faq::range::always_has_value(expr)) {
+    for expr in exprs.iter().filter(|expr| exprs.len() > 1 && !always_has_value(expr)) {
         equal.push(binding(rule.fresh(Type::Int), expr.clone()));
     }
 

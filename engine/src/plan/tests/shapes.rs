@@ -1,7 +1,7 @@
 //! Rules whose best plan is known.
 
 use fastrand::Rng;
-use juggledb_lang::ir::{Const, Fold, Operator, Type};
+use juggledb_lang::ir::{Const, Expr, Fold, Operator, Type};
 
 use super::support::{World, agree, outline, skewed_graph, text};
 use crate::faq::rewrite::{aggregate, number};
@@ -177,6 +177,7 @@ fn what_would_be_quadratic_is_linear() {
     for source in [
         "_[] += 1 <- R(a, b), S(b, c), a != c.",
         "_[a] += c <- R(a, b), S(b, c), a != c.",
+        "_[] += 1 <- R(a, b), S(b, c), !R(a, c).",
         "_[] += (a - c) * (a - c) <- R(a, b), S(b, c).",
         "_[] = s <- agg<<s = total(v)>> R(a, b), S(b, c), v = a * c.",
         "_[] max= f[a, b] * f[c, b].",
@@ -203,6 +204,29 @@ fn a_long_join_that_is_listed_is_reduced_first() {
     let last = &plan.steps[plan.steps.len() - 1].rule;
     assert_eq!(last.atoms().count(), 5 + 4, "{}", text(&plan.steps));
     assert_eq!(world.answers(&plan.steps), [[vec![Const::Int(50); 6]]]);
+}
+
+#[test]
+fn a_long_sum_along_a_chain_needs_few_columns() {
+    let mut world = World::default();
+    world.relation("R", (0..100).flat_map(|x| [[x, (x + 1) % 100], [x, (x + 7) % 100]]));
+    let list = |item: &dyn Fn(usize) -> String, between| (0..100).map(item).collect::<Vec<_>>().join(between);
+    let (sum, path) =
+        (list(&|at| format!("x{at}"), " + "), list(&|at| format!("R(x{at}, x{})", at + 1), ", "));
+    let plan = world.plan(&format!("_[] += 1.0 * ({sum}) <- {path}."));
+    assert!(plan.steps.iter().all(|step| step.rule.head.args.len() <= 4), "{}", text(&plan.steps));
+    let expected = Const::Float(100.0 * 4950.0 * 2f64.powi(100));
+    assert!(agree(&world.answers(&plan.steps), &[vec![vec![expected]]]));
+}
+
+#[test]
+fn symmetry_is_tested_at_the_ends_of_the_ints() {
+    let (mut world, ends) = (World::default(), [i64::MIN, 0, i64::MAX]);
+    for (skipped, expected) in [([1, 1], true), ([0, 0], true), ([i64::MAX, 0], false)] {
+        world.relation("e", ends.iter().flat_map(|&a| ends.map(|b| [a, b])).filter(|&row| row != skipped));
+        let catalog = Catalog::new(Statistics::Measured(&world.tables), Trust::Data);
+        assert_eq!(catalog.is_symmetric(&"e".into()).unwrap(), expected);
+    }
 }
 
 #[test]
@@ -259,7 +283,7 @@ fn the_fourier_transform_is_the_fast_one() {
             (list(&|j| format!("{} * x{j}", 1 << j), " + "), list(&|k| format!("y{k}"), ", "));
         let plan = world.plan(&format!("f[{index}] += b[{input}] * {}.", list(&twiddles, " * ")));
         let work: f64 = plan.steps.iter().map(|step| step.size.unwrap().bound).sum();
-        assert!(work <= (2 * (bits + 1) << bits) as f64, "{work}: {}", text(&plan.steps));
+        assert!(work <= ((2 * (bits + 1)) << bits) as f64, "{work}: {}", text(&plan.steps));
     }
 }
 
@@ -305,7 +329,7 @@ fn true_work(world: &World, steps: &[Step]) -> i64 {
         let result = rule.fresh(Type::Int);
         let aggregates = vec![aggregate(result, Operator::Total, number(1, Type::Int))];
         rule.fold = Fold::Groups { keys: Vec::new(), aggregates, zero_if_empty: true };
-        rule.head.args = vec![juggledb_lang::ir::Expr::Var(result)];
+        rule.head.args = vec![Expr::Var(result)];
         counted.push(Step { rule, output: Some(0), ..step.clone() });
     }
     let tables = world.run(&counted);

@@ -120,6 +120,7 @@ fn expression(random: &mut Rng, vars: &[&str], functions: &[&str]) -> String {
         (_, []) => "1".into(),
         (0, [a, b, c, ..]) => format!("{a} * ({b} + {c}) - {b}"),
         (1, [a, b, ..]) if !functions.contains(&"z") => format!("float:min[{a}, {b}]"),
+        (5, [a, rest @ ..]) if !rest.is_empty() => format!("{a} * ({} - 1)", rest.join(" + ")),
         (2, _) => terms.join(" - "),
         (3 | 4, _) => terms.join(" + "),
         _ => terms.join(" * "),
