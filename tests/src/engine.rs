@@ -1,4 +1,7 @@
-//! Runs the parts of a script through the engine's public library.
+//! Runs the parts of a script through the engine's public library, or through the command that
+//! `JUGGLE_COMMAND` names.
+
+mod command;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -52,6 +55,15 @@ impl Engine {
     }
 
     pub fn run(&mut self, part: &Part) -> Reply {
+        if let (Some(juggle), None) = (std::env::var_os("JUGGLE_COMMAND"), &self.folder) {
+            return command::run(
+                juggle.as_ref(),
+                self.mode,
+                self.threads,
+                &self.scratch().join(&part.name),
+                part,
+            );
+        }
         match catch_unwind(AssertUnwindSafe(|| self.outcome(part))) {
             Ok(Ok(outcome)) => {
                 let rows = |answer: &juggledb::Answer| {
@@ -78,11 +90,12 @@ impl Engine {
                 juggledb::evaluate(self.program("explained.logic", text))
             }
             Mode::InMemory => self.database.get_or_insert_with(Database::in_memory).run(program),
-            Mode::OnDisk => {
-                let scratch = self.scratch.get_or_insert_with(|| TempDir::new().expect("a temporary folder"));
-                Database::open(scratch.path().join("db"))?.run(program)
-            }
+            Mode::OnDisk => Database::open(self.scratch().join("db"))?.run(program),
         }
+    }
+
+    fn scratch(&mut self) -> &Path {
+        self.scratch.get_or_insert_with(|| TempDir::new().expect("a temporary folder")).path()
     }
 
     fn program(&self, name: &str, text: String) -> Program {

@@ -90,7 +90,7 @@ pub fn rows_as_json(rows: &[Row]) -> String {
     rows.iter().map(|row| row.iter().map(cell).collect::<Json>()).collect::<Json>().to_string()
 }
 
-fn from_json(cell: &Json) -> Option<Value> {
+pub(crate) fn from_json(cell: &Json) -> Option<Value> {
     match cell {
         Json::Bool(truth) => Some(Value::Boolean(*truth)),
         Json::Number(number) => number.as_i64().map(Value::Int).or_else(|| Value::float(number.as_f64()?)),

@@ -70,6 +70,9 @@ impl Generator {
             let (pred, node) = (self.any_pred(1), self.pick(&nodes));
             self.atom(body, &pred, &[node], factors);
         }
+        if self.chance(0.15) {
+            body.literals.push(format!("{} != {}", nodes[0], nodes[count - 1]));
+        }
     }
 
     /// A predicate with at least this many columns of ids. Derived ones are favoured.

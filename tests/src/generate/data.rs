@@ -38,7 +38,8 @@ impl Domains {
     pub fn new(settings: Settings, rng: &mut Rng) -> Domains {
         let rows = settings.rows;
         let count = match rng.u8(..3) {
-            _ if rows <= 40 => rng.usize(2..=6),
+            _ if rows <= 20 => rng.usize(2..=6),
+            _ if rows <= 40 => rng.usize(5..=8),
             0 => rng.usize(rows.isqrt() / 2..=2 * rows.isqrt()),
             1 => rng.usize(rows / 10..=rows / 3),
             _ => rng.usize(rows / 3..=rows),
@@ -136,6 +137,14 @@ impl Generator {
                 *value = ids[index / ids.len().pow(column as u32) % ids.len()].clone();
             }
             rows.insert(row[..unique].to_vec(), row);
+        }
+        // A plan may rely on a relation being symmetric.
+        if pred.keys() == [Id, Id] && unique == 2 && self.chance(0.2) {
+            for mut row in rows.clone().into_values() {
+                rows.insert(row[..2].to_vec(), row.clone());
+                row.swap(0, 1);
+                rows.insert(row[..2].to_vec(), row);
+            }
         }
         let mut rows: Vec<Row> = rows.into_values().collect();
         self.rng.shuffle(&mut rows);

@@ -42,7 +42,13 @@ macro_rules! family {
 
             #[test]
             fn small_programs() {
-                check(120, |seed| trial(Settings::small($family), seed));
+                check(80, |seed| trial(Settings::small($family), seed));
+            }
+
+            /// Here joins are much larger than their inputs, so that it pays to factor them.
+            #[test]
+            fn crowded_programs() {
+                check(15, |seed| trial(Settings { rows: 40, ..Settings::small($family) }, seed));
             }
 
             #[test]
@@ -52,8 +58,9 @@ macro_rules! family {
 
             #[test]
             fn explained_programs() {
-                check(40, |seed| {
-                    let script = Script::parse(&Case::new(Settings::small($family), !seed).text());
+                check(20, |seed| {
+                    let settings = Settings { rows: [14, 40][seed as usize % 2], ..Settings::small($family) };
+                    let script = Script::parse(&Case::new(settings, !seed).text());
                     Trial { script, mode: Mode::Explained, threads: 1 }
                 });
             }
