@@ -65,7 +65,23 @@ pub(crate) fn for_op(op: Op, first: Type) -> Option<&'static Builtin> {
     BUILTINS.iter().find(|builtin| builtin.op == op && builtin.params[0] == first)
 }
 
-/// The names of all built-ins, for completion and for hints.
-pub fn builtin_names() -> impl Iterator<Item = &'static str> + Clone {
+pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
     BUILTINS.iter().map(|builtin| builtin.name).chain([RANGE])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{BUILTINS, for_op};
+    use crate::ir::{Expr, Var, VarInfo};
+
+    #[test]
+    fn a_checked_call_keeps_its_name_and_type() {
+        for builtin in BUILTINS {
+            let vars: Vec<VarInfo> = builtin.params.iter().map(|&ty| VarInfo { name: None, ty }).collect();
+            let call =
+                Expr::Call(builtin.op, (0..vars.len() as u32).map(|index| Expr::Var(Var(index))).collect());
+            assert_eq!(call.ty(&vars), builtin.result, "{}", builtin.name);
+            assert_eq!(for_op(builtin.op, builtin.params[0]).map(|found| found.name), Some(builtin.name));
+        }
+    }
 }

@@ -24,7 +24,6 @@ mod strata;
 mod syntax;
 mod values;
 
-pub use builtins::builtin_names;
 pub use check::{check, check_text};
 pub use diagnostic::{Diagnostic, Kind, render};
 pub use environment::{Columns, Environment, Parameter};

@@ -21,6 +21,9 @@ use crate::syntax::implication::Implication;
 use crate::syntax::print::Printer;
 use crate::syntax::tree::{self, Clause, FactGroup, Spanned};
 
+/// For one text. Showing a warning costs a pass over the text, and nobody reads more.
+const MOST_WARNINGS: usize = 100;
+
 pub(super) struct Assembler<'a> {
     source: &'a Arc<Source>,
     predicates: &'a mut Predicates,
@@ -99,7 +102,9 @@ impl<'a> Assembler<'a> {
     /// Warns of each named variable that occurs once, under at least this many negations.
     fn warn(&mut self, draft: &Draft, negations: u32) {
         for var in draft.vars.iter().filter(|var| var.occurrences == 1 && var.negations >= negations) {
-            if let Some(name) = var.name.as_ref().filter(|name| !name.starts_with('_')) {
+            if let Some(name) = var.name.as_ref().filter(|name| !name.starts_with('_'))
+                && self.program.warnings.len() < MOST_WARNINGS
+            {
                 let message = format!("`{name}` occurs only once, inside a negation, so it matches anything");
                 let warning = Fault::new(Kind::Warning, var.span, message).hint("write `_` if that is meant");
                 self.program.warnings.push(warning.within(self.source));

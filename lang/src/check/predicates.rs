@@ -229,7 +229,7 @@ impl Predicates {
         names.extend(self.list.iter().map(|pred| pred.name.clone()).filter(|name| !name.starts_with('$')));
         // `sqrt[x]` means `float:sqrt[x]`.
         let is_meant = |builtin: &&str| name.contains(':') || builtin.ends_with(&format!(":{name}"));
-        let builtins = builtins::builtin_names().filter(is_meant);
+        let builtins = builtins::names().filter(is_meant);
         let near = builtins.clone().find(|_| !name.contains(':'));
         let advice = match is_transient(name) {
             true => "a predicate whose name starts with `_` lasts for one transaction",

@@ -12,7 +12,7 @@ use super::{Aggregator, Cmp, Expr, Fold, Literal, Rule, Type, Var, VarInfo};
 impl Rule {
     /// The variables that it uses and nothing binds, sorted. A checked rule has none.
     pub fn unbound_vars(&self) -> Vec<Var> {
-        let mut spread = Spread::new(&self.vars, &self.body, &[]);
+        let mut spread = Spread::new(&self.vars, &self.body);
         let (mut needed, mut results) = (Vec::new(), Vec::new());
         match &self.fold {
             Fold::Each => {}
@@ -44,11 +44,6 @@ impl Rule {
             spread.nodes[node].is_needed = true;
         }
         spread.unbound()
-    }
-
-    /// The variables that `literals` use and do not bind, given that `bound` are bound. Sorted.
-    pub fn unbound_in(&self, literals: &[Literal], bound: &[Var]) -> Vec<Var> {
-        Spread::new(&self.vars, literals, bound).unbound()
     }
 }
 
@@ -88,13 +83,11 @@ struct Spread<'a> {
 }
 
 impl<'a> Spread<'a> {
-    fn new(vars: &'a [VarInfo], literals: &[Literal], bound: &[Var]) -> Spread<'a> {
+    fn new(vars: &'a [VarInfo], literals: &[Literal]) -> Spread<'a> {
         let (nodes, by_place, equations, found) = Default::default();
         let scopes = vec![Scope { parent: None, choice: None }];
         let mut spread = Spread { vars, scopes, nodes, by_place, equations, found };
         spread.conjunction(literals, 0);
-        let bound: Vec<usize> = bound.iter().map(|&var| spread.node(0, var)).collect();
-        spread.found.extend(bound);
         spread
     }
 

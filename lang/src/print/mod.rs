@@ -8,7 +8,7 @@ mod writer;
 
 use std::fmt;
 
-use crate::ir::{Const, Expr, Name, Rule};
+use crate::ir::{Const, Name, Rule};
 use crate::program::{Action, Change, Facts, SettingValue, Transfer, Tuples};
 use crate::values::write_fact;
 use writer::Writer;
@@ -34,13 +34,6 @@ impl fmt::Display for Rule {
 /// and that occurs once.
 pub fn variable_names(rule: &Rule) -> Vec<Name> {
     names::Names::of(rule).all
-}
-
-/// An expression over the variables of `rule`.
-pub fn expr(expr: &Expr, rule: &Rule) -> String {
-    let mut writer = Writer::new(rule, &|_| false);
-    writer.expr(expr);
-    writer.finish()
 }
 
 /// `p(1, "a")` or `f[1] = 2`, without a sign or a point.

@@ -218,7 +218,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    pub fn expr(&mut self, expr: &Expr) {
+    fn expr(&mut self, expr: &Expr) {
         match expr {
             Expr::Var(var) => self.var(*var),
             Expr::Const(value) => {

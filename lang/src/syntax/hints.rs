@@ -16,7 +16,10 @@ const DECLARATIONS: &str = "a predicate is declared as `edge(x, y) -> int(x), in
 /// For a character that starts no token.
 pub(super) fn stray_character(text: &str, span: Span) -> Fault {
     let c = text[span.range()].chars().next().unwrap_or_default();
-    let line = text[..span.start as usize].rsplit('\n').next().unwrap_or("").trim_start();
+    // Only so far back, or a long line of such characters would cost its length for each.
+    let before =
+        &text[text.floor_char_boundary((span.start as usize).saturating_sub(500))..span.start as usize];
+    let line = before.rsplit('\n').next().unwrap_or("").trim_start();
     let shown =
         if is_hidden(c) || c.is_whitespace() { format!("U+{:04X}", c as u32) } else { format!("`{c}`") };
     let fault = Fault::syntax(span, format!("unexpected character {shown}"));

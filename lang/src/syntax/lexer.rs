@@ -230,7 +230,8 @@ impl<'a> Lexer<'a> {
                     ));
                 }
                 [b'\\', b'"' | b'\\', ..] => (has_escapes, self.at) = (true, self.at + 2),
-                [byte, ..] => (has_escapes, self.at) = (has_escapes || byte == b'\\', self.at + 1),
+                [b'\\', ..] => (has_escapes, self.at) = (true, self.at + 1),
+                _ => self.at += 1,
             }
         }
         let written = &self.text[start + 1..self.at];

@@ -22,11 +22,9 @@ lalrpop_util::lalrpop_mod!(
 use std::fmt;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 use crate::diagnostic::Diagnostic;
 use crate::fault::{Fault, Result};
-use crate::ir::{Const, Name, Schema, Source, Span};
+use crate::ir::{Const, Schema, Source, Span};
 use crate::limits::{MAX_TEXT, MAX_TOKENS};
 use crate::program::is_transient;
 use facts::Clauses;
@@ -41,7 +39,6 @@ use tree::{Clause, Spanned};
 pub struct Parsed {
     pub(crate) source: Arc<Source>,
     pub(crate) clauses: Vec<Spanned<Clause>>,
-    parameters: Vec<Name>,
 }
 
 /// About a millisecond of parsing.
@@ -58,7 +55,6 @@ pub fn parse<E: From<Diagnostic>>(
         return Err(located(Fault::limit(Span::default(), "the text", MAX_TEXT, "bytes")));
     }
     let (mut lexer, mut tokens, mut clauses) = (Lexer::new(text), Vec::new(), Clauses::default());
-    let (mut parameters, mut seen) = (Vec::new(), FxHashSet::default());
     let mut polled_at = 0;
     loop {
         lexer.statement(&mut tokens).map_err(located)?;
@@ -72,12 +68,8 @@ pub fn parse<E: From<Diagnostic>>(
             continue;
         }
         clauses.push(statement(text, &tokens, span).map_err(located)?, span);
-        parameters.extend(tokens.iter().filter_map(|token| match token.1 {
-            Token::Parameter(name) if seen.insert(name) => Some(Name::from(name)),
-            _ => None,
-        }));
     }
-    Ok(Parsed { source: source.clone(), clauses: clauses.finish(), parameters })
+    Ok(Parsed { source: source.clone(), clauses: clauses.finish() })
 }
 
 fn statement(text: &str, tokens: &[Located], span: Span) -> Result<Clause> {
@@ -98,10 +90,6 @@ fn statement(text: &str, tokens: &[Located], span: Span) -> Result<Clause> {
 }
 
 impl Parsed {
-    pub fn source(&self) -> &Arc<Source> {
-        &self.source
-    }
-
     /// Whether it declares, defines, constrains and updates nothing that outlasts its transaction.
     pub fn is_read_only(&self) -> bool {
         self.clauses.iter().all(|clause| match &clause.node {
@@ -128,11 +116,6 @@ impl Parsed {
     pub fn declares(&self, pred: &str) -> bool {
         self.declarations().any(|schema| &*schema.name == pred)
     }
-
-    /// The names of its parameters, without `$`, each once.
-    pub fn parameters(&self) -> &[Name] {
-        &self.parameters
-    }
 }
 
 impl PartialEq for Parsed {
@@ -156,13 +139,11 @@ impl fmt::Display for Parsed {
 /// An error does not end an entry early, or its later lines would run as statements of their own.
 pub fn is_complete(text: &str) -> bool {
     let mut lexer = Lexer::new(text);
-    let mut complete = true;
+    let (mut complete, is_sql) = (true, hints::opens_sql(text));
     loop {
         complete = match lexer.token(None) {
             Ok(None) => return complete,
-            Ok(Some((_, token, _))) => {
-                token == Token::Mark('.') || token == Token::Mark(';') && hints::opens_sql(text)
-            }
+            Ok(Some((_, token, _))) => token == Token::Mark('.') || token == Token::Mark(';') && is_sql,
             // An open string has swallowed the rest of its line, and perhaps the point.
             Err(fault) => text[fault.span().range()].trim_end().ends_with('.'),
         };

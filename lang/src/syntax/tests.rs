@@ -168,8 +168,7 @@ fn printed_trees_parse_back() {
         let (mut trees, mut clauses) = (Trees(Rng::with_seed(seed)), Clauses::default());
         (0..10).for_each(|_| clauses.push(trees.clause(), Span::default()));
         let source = |text: String| Arc::new(Source { name: "tree".into(), text });
-        let tree =
-            Parsed { source: source(String::new()), clauses: clauses.finish(), parameters: Vec::new() };
+        let tree = Parsed { source: source(String::new()), clauses: clauses.finish() };
         let parsed = parse::<Diagnostic>(source(tree.to_string()), &|| Ok(()));
         assert!(
             parsed.as_ref() == Ok(&tree),

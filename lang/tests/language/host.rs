@@ -75,7 +75,6 @@ fn a_late_parameter_is_read_from_a_table_and_is_no_column() {
     let checked = checked("e(1, 2). ?- e($late, y), !e(y, $late).").unwrap();
     assert_eq!(rules_of(&checked)[0].reads(), ["$late".into(), "e".into()]);
     assert_eq!(rules_of(&checked)[0].to_string(), "_(y) <- v1 = $late, e(v1, y), !e(y, v1).");
-    assert_eq!(parsed("p($b, $a, $b).").parameters(), ["b".into(), "a".into()]);
 }
 
 #[test]

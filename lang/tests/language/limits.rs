@@ -1,7 +1,7 @@
 //! Past a limit comes an error, and below it the work is done, on half the stack of a spawned thread.
 
 use juggledb_lang::Kind;
-use juggledb_lang::limits::{MAX_ARITY, MAX_ATOMS, MAX_DEPTH, MAX_NAME};
+use juggledb_lang::limits::{MAX_ARITY, MAX_ATOMS, MAX_DEPTH, MAX_NAME, MAX_STRING, MAX_TOKENS};
 
 use crate::{rules_of, with_data};
 
@@ -67,6 +67,8 @@ fn sizes_have_limits() {
         format!("p() <- {}.", list(MAX_ATOMS + 1, ",", |_| "p()".into())),
         format!("{} <- {}.", list(2000, ",", |_| "p()".into()), list(2000, ",", |_| "p()".into())),
         format!("{}(1).", "p".repeat(MAX_NAME + 1)),
+        format!("p(\"{}\").", "a".repeat(MAX_STRING + 1)),
+        ",".repeat(MAX_TOKENS + 1),
     ];
     for text in too_large {
         assert_eq!(outcome(text.clone()), Err(Kind::Limit), "{}", &text[..40]);
