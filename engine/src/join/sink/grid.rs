@@ -40,13 +40,14 @@ impl Grid {
         slots
     }
 
-    /// Notes that these slots have groups. The caller sets their bits.
+    /// Notes that these slots have groups, and says whether it still wants to know. The caller sets their bits.
     #[inline]
-    pub fn note(&mut self, slots: impl ExactSizeIterator<Item = u32>) {
+    pub fn note(&mut self, slots: impl ExactSizeIterator<Item = u32>) -> bool {
         match &mut self.few {
             Some(few) if (few.len() + slots.len()) * 24 < self.bits.len() => few.extend(slots),
             _ => self.few = None,
         }
+        self.few.is_some()
     }
 
     pub fn touch(&mut self, slots: &[u32]) {

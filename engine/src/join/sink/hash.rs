@@ -57,6 +57,16 @@ impl Hashed {
         rows.zip(hashes).map(find).collect()
     }
 
+    /// The bytes that taking so many more rows may allocate at once.
+    pub fn growth(&self, rows: usize) -> usize {
+        let groups = self.len() + rows;
+        if groups * 2 <= self.table.len() {
+            0
+        } else {
+            (groups * 3).next_power_of_two() * size_of::<(u32, u32)>()
+        }
+    }
+
     fn make_room(&mut self, groups: usize) {
         if groups * 2 <= self.table.len() {
             return;

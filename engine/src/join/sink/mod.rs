@@ -204,7 +204,10 @@ impl<'a> Sink<'a> {
                 totals.as_mut().map_or(Ok(()), |totals| totals.update(&slots, inputs, rows.clone()))?;
                 Some(slots)
             }
-            Groups::Hash(hashed) => Some(hashed.slots(keys, rows.clone())),
+            Groups::Hash(hashed) => {
+                self.cx.control.reserve(hashed.growth(rows.len()))?;
+                Some(hashed.slots(keys, rows.clone()))
+            }
             Groups::Collect(set) => return set.extend(keys, rows, self.cx.control),
         };
         let len = if matches!(self.groups, Groups::Grid { .. }) { None } else { Some(self.len()) };

@@ -5,6 +5,7 @@
 //! end, is the plain twin, and takes over whenever this cannot.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use juggledb_lang::ir::{Expr, Operator, Sign, Var};
 use juggledb_storage::{Keys, Trie, Word, word_to_float};
@@ -95,6 +96,8 @@ struct Lists<'a> {
     keys: &'a [i32],
     starts: &'a [u32],
     ends: &'a [u32],
+    parents: &'a [u32],
+    bitmaps: Option<&'a Bitmaps>,
     /// The words of the inner values, and whether they are added.
     inner: Option<(Keys<'a>, bool)>,
 }
@@ -138,97 +141,137 @@ impl Sink<'_> {
             .map(|(level, adds)| trie.level(level).keys().map(|words| (words, adds)))
             .transpose()?;
         let wants_bitmaps =
-            work >= 16 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work);
+            work >= 6 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work);
         let bitmaps = wants_bitmaps.then(|| Bitmaps::of(trie, level, keys)).transpose()?;
+        let bitmaps = bitmaps.as_ref().and_then(|cell| cell.get());
+        let op = self.design.kinds.first().map_or(Operator::Total, |kind| kind.op);
         let mut start = 0;
         while start < parents.len() {
             self.enter(|key| prefix[key][start]);
             let rows = start..stretch(prefix, start, parents.len());
             start = rows.end;
             let Groups::Grid { grid, .. } = &mut self.groups else { break };
-            let lists = Lists { keys, starts: &starts[rows.clone()], ends: &ends[rows.clone()], inner };
-            mark(grid, &lists, &parents[rows.clone()], bitmaps.as_ref().and_then(|cell| cell.get()));
-            let state = self.accumulators.first_mut().map(|accumulator| &mut accumulator.state.values);
-            let op = self.design.kinds.first().map_or(Operator::Total, |kind| kind.op);
-            match (state, outer) {
+            let (starts, ends, parents) =
+                (&starts[rows.clone()], &ends[rows.clone()], &parents[rows.clone()]);
+            let lists = Lists { keys, starts, ends, parents, bitmaps, inner };
+            lists.announce(grid);
+            match (self.accumulators.first_mut().map(|accumulator| &mut accumulator.state.values), outer) {
                 (Some(Vector::Int(state)), Some(Vector::Int(outer))) => {
-                    fold_ints(grid, state, op, &lists, &outer[rows])?
+                    lists.fold_ints(grid, state, op, &outer[rows])?
                 }
                 (Some(Vector::Float(state)), Some(Vector::Float(outer))) => {
-                    fold_floats(grid, state, op, &lists, &outer[rows])
+                    lists.fold_floats(grid, state, op, &outer[rows])
                 }
-                _ => {}
+                _ => lists.mark(grid),
             }
         }
         Ok(true)
     }
 }
 
-fn fold_ints(grid: &Grid, state: &mut [i64], op: Operator, lists: &Lists, outer: &[i64]) -> Result<()> {
-    let times = |adds: bool, a: i64, b: Word| if adds { a.overflowing_add(b) } else { a.overflowing_mul(b) };
-    let overflowed = match op {
-        Operator::Total => fold(grid, state, lists, outer, times, i64::overflowing_add),
-        Operator::Min => fold(grid, state, lists, outer, times, |a, b| (a.min(b), false)),
-        _ => fold(grid, state, lists, outer, times, |a, b| (a.max(b), false)),
-    };
-    if overflowed { Err(overflow()) } else { Ok(()) }
+impl Lists<'_> {
+    fn each(&self) -> impl Iterator<Item = Range<usize>> {
+        self.starts.iter().zip(self.ends).map(|(&start, &end)| start as usize..end as usize)
+    }
+
+    fn slots(&self, list: Range<usize>, least: Word) -> impl ExactSizeIterator<Item = u32> {
+        self.keys[list].iter().map(move |&key| (Word::from(key) - least) as u32)
+    }
+
+    fn has_bitmap(&self, index: usize) -> bool {
+        self.bitmaps.is_some_and(|bitmaps| bitmaps.has(self.parents[index]))
+    }
+
+    /// Tells the grid of the slots to come, and marks those of the lists that have a bitmap.
+    fn announce(&self, grid: &mut Grid) {
+        let least = grid.least();
+        let _ = self.each().all(|list| grid.note(self.slots(list, least)));
+        if let Some(bitmaps) = self.bitmaps {
+            // A grid of one key starts at a multiple of 64.
+            bitmaps.add_to(&mut grid.bits, least >> 6, self.parents);
+        }
+    }
+
+    fn mark(&self, grid: &mut Grid) {
+        let (least, bits) = (grid.least(), &mut grid.bits[..]);
+        for (_, list) in self.each().enumerate().filter(|(index, _)| !self.has_bitmap(*index)) {
+            self.slots(list, least).for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64));
+        }
+    }
+
+    fn fold_ints(&self, grid: &mut Grid, state: &mut [i64], op: Operator, outer: &[i64]) -> Result<()> {
+        let times =
+            |adds: bool, a: i64, b: Word| if adds { a.overflowing_add(b) } else { a.overflowing_mul(b) };
+        let overflowed = match op {
+            Operator::Total => self.fold(grid, state, outer, times, i64::overflowing_add),
+            Operator::Min => self.fold(grid, state, outer, times, |a, b| (a.min(b), false)),
+            _ => self.fold(grid, state, outer, times, |a, b| (a.max(b), false)),
+        };
+        if overflowed { Err(overflow()) } else { Ok(()) }
+    }
+
+    fn fold_floats(&self, grid: &mut Grid, state: &mut [f64], op: Operator, outer: &[f64]) {
+        let times = |adds: bool, a: f64, b: Word| {
+            (if adds { a + word_to_float(b) } else { a * word_to_float(b) }, false)
+        };
+        match op {
+            Operator::Total => self.fold(grid, state, outer, times, |a, b| (a + b, false)),
+            Operator::Min => self.fold(grid, state, outer, times, |a, b| (if b < a { b } else { a }, false)),
+            _ => self.fold(grid, state, outer, times, |a, b| (if b > a { b } else { a }, false)),
+        };
+    }
+
+    /// Says whether anything overflowed.
+    #[inline]
+    fn fold<T: Copy>(
+        &self,
+        grid: &mut Grid,
+        state: &mut [T],
+        outer: &[T],
+        times: impl Fn(bool, T, Word) -> (T, bool),
+        plus: impl Fn(T, T) -> (T, bool),
+    ) -> bool {
+        let (least, mut overflowed) = (grid.least(), false);
+        for (index, (list, &outer)) in self.each().zip(outer).enumerate() {
+            let bits = (!self.has_bitmap(index)).then_some(&mut grid.bits[..]);
+            let slots = self.slots(list.clone(), least);
+            overflowed |= match self.inner {
+                None => add(state, bits, slots.map(|slot| (slot, (outer, false))), &plus),
+                Some((Keys::Wide(words), adds)) => add(
+                    state,
+                    bits,
+                    slots.zip(words[list].iter().map(|&word| times(adds, outer, word))),
+                    &plus,
+                ),
+                Some((Keys::Narrow(words), adds)) => add(
+                    state,
+                    bits,
+                    slots.zip(words[list].iter().map(|&word| times(adds, outer, word.into()))),
+                    &plus,
+                ),
+            };
+        }
+        overflowed
+    }
 }
 
-fn fold_floats(grid: &Grid, state: &mut [f64], op: Operator, lists: &Lists, outer: &[f64]) {
-    let times =
-        |adds: bool, a: f64, b: Word| (if adds { a + word_to_float(b) } else { a * word_to_float(b) }, false);
-    match op {
-        Operator::Total => fold(grid, state, lists, outer, times, |a, b| (a + b, false)),
-        Operator::Min => fold(grid, state, lists, outer, times, |a, b| (if b < a { b } else { a }, false)),
-        _ => fold(grid, state, lists, outer, times, |a, b| (if b > a { b } else { a }, false)),
-    };
-}
-
-/// Says whether anything overflowed.
-#[inline]
-fn fold<T: Copy>(
-    grid: &Grid,
+/// Folds one list into its slots, and marks them if it is given the bits. Says whether anything overflowed.
+#[inline(always)]
+fn add<T: Copy>(
     state: &mut [T],
-    lists: &Lists,
-    outer: &[T],
-    times: impl Fn(bool, T, Word) -> (T, bool),
+    bits: Option<&mut [u64]>,
+    values: impl Iterator<Item = (u32, (T, bool))>,
     plus: impl Fn(T, T) -> (T, bool),
 ) -> bool {
-    let (least, mut overflowed) = (grid.least(), false);
-    for ((&start, &end), &outer) in lists.starts.iter().zip(lists.ends).zip(outer) {
-        let list = start as usize..end as usize;
-        let slots = lists.keys[list.clone()].iter().map(|&key| (Word::from(key) - least) as u32);
-        let add = |(slot, (value, overflow)): (u32, (T, bool))| {
-            let (sum, overflow_too) = plus(state[slot as usize], value);
-            state[slot as usize] = sum;
-            overflowed |= overflow | overflow_too;
-        };
-        match lists.inner {
-            None => slots.map(|slot| (slot, (outer, false))).for_each(add),
-            Some((Keys::Wide(words), adds)) => {
-                slots.zip(words[list].iter().map(|&word| times(adds, outer, word))).for_each(add)
-            }
-            Some((Keys::Narrow(words), adds)) => {
-                slots.zip(words[list].iter().map(|&word| times(adds, outer, word.into()))).for_each(add);
-            }
+    let mut one = |overflowed: bool, (slot, (value, overflow)): (u32, (T, bool))| {
+        let (sum, overflow_too) = plus(state[slot as usize], value);
+        state[slot as usize] = sum;
+        overflowed | overflow | overflow_too
+    };
+    match bits {
+        Some(bits) => {
+            values.inspect(|(slot, _)| bits[*slot as usize / 64] |= 1 << (slot % 64)).fold(false, &mut one)
         }
-    }
-    overflowed
-}
-
-fn mark(grid: &mut Grid, lists: &Lists, parents: &[u32], bitmaps: Option<&Bitmaps>) {
-    let least = grid.least();
-    if let Some(bitmaps) = bitmaps {
-        // A grid of one key starts at a multiple of 64.
-        bitmaps.add_to(&mut grid.bits, least >> 6, parents);
-    }
-    for ((&start, &end), &parent) in lists.starts.iter().zip(lists.ends).zip(parents) {
-        let slots =
-            lists.keys[start as usize..end as usize].iter().map(|&key| (Word::from(key) - least) as u32);
-        grid.note(slots.clone());
-        if bitmaps.is_none_or(|bitmaps| !bitmaps.has(parent)) {
-            let bits = &mut grid.bits[..];
-            slots.for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64));
-        }
+        None => values.fold(false, one),
     }
 }
