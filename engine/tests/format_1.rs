@@ -62,6 +62,7 @@ fn its_derived_rows_are_read() {
     assert_reaches(&db, 40);
     assert_eq!(ask::<(i64, f64)>(&db, "_(walks[], dearest[])."), [(walks(&edges()), 9.99)]);
     assert_cheap_items_are_worth(&db, 20.35);
+    assert_eq!(ask::<(i64,)>(&db, "?- ties[] = n."), [(1000 * 27,)]);
 }
 
 #[test]
@@ -77,6 +78,7 @@ fn its_rules_and_constraint_go_on_working() {
     assert_reaches(&db, 100);
     assert_eq!(ask::<(i64,)>(&db, "?- walks[] = n."), [(walks(&edges),)]);
     assert_cheap_items_are_worth(&db, 20.35 - 0.37);
+    assert_eq!(ask::<(i64,)>(&db, "?- ties[] = n."), [(999 * 27 + 8,)]);
 }
 
 #[test]
