@@ -34,6 +34,11 @@ pub fn seeds(count: u64) -> std::ops::Range<u64> {
     first..first + count * setting("JUGGLE_TIMES", 1)
 }
 
+/// The factor by which large tables are to be larger than by default.
+pub fn size() -> usize {
+    setting("JUGGLE_SIZE", 1) as usize
+}
+
 /// Panics with a shrunk script if the engine and the reference differ on a trial, or if few are decided.
 pub fn check(count: u64, trial: impl Fn(u64) -> Trial) {
     let (mut failures, mut undecided) = (0, 0);
@@ -72,7 +77,7 @@ pub fn check(count: u64, trial: impl Fn(u64) -> Trial) {
 const INVALID: &str = "the reference takes the program for invalid";
 
 pub fn compare(script: &Script, mode: Mode, threads: usize) -> Verdict {
-    let (mut model, mut engine) = (Model::default(), Engine::new(mode, threads));
+    let (mut model, mut engine) = (Model::patient(size() as u64), Engine::new(mode, threads));
     let mut any_failed = false;
     for (index, part) in script.parts.iter().enumerate() {
         let invalid = |details| Verdict::Differs { symptom: INVALID.into(), details };

@@ -20,6 +20,8 @@ const FUEL: u64 = 1_500_000;
 pub struct Model {
     blocks: BTreeMap<String, Block>,
     stored: Tables,
+    /// Beyond [`FUEL`].
+    extra_fuel: u64,
 }
 
 #[derive(Clone, Default)]
@@ -39,9 +41,14 @@ enum Action {
 }
 
 impl Model {
+    /// An empty database that works `times` as long as usual before it gives up on a program.
+    pub fn patient(times: u64) -> Model {
+        Model { extra_fuel: times.saturating_sub(1) * FUEL, ..Model::default() }
+    }
+
     /// Runs a program as the block `name`. On a failure nothing changes.
     pub fn run(&mut self, name: &str, program: &[Statement]) -> Outcome {
-        let meter = Meter { fuel: Cell::new(FUEL), saw_big: Cell::new(false) };
+        let meter = Meter { fuel: Cell::new(FUEL + self.extra_fuel), saw_big: Cell::new(false) };
         let mut next = self.clone();
         let result = next.transaction(name, program, &meter);
         if result.is_ok() {

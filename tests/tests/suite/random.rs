@@ -2,7 +2,7 @@
 
 use juggledb_tests::engine::Mode;
 use juggledb_tests::generate::{Case, Family, Settings, history};
-use juggledb_tests::property::{Trial, check};
+use juggledb_tests::property::{Trial, check, size};
 use juggledb_tests::script::Script;
 use juggledb_tests::variants::{asked_later, shuffled, transient};
 
@@ -27,7 +27,7 @@ fn threads(seed: u64) -> usize {
 fn large(family: Family, seed: u64) -> Settings {
     let is_recursive = [Family::Recursion, Family::Lattice].contains(&family);
     let sizes = if is_recursive { [60, 120, 250] } else { [100, 400, 2500] };
-    Settings { rows: sizes[seed as usize % 3], ..Settings::small(family) }
+    Settings { rows: size() * sizes[seed as usize % 3], ..Settings::small(family) }
 }
 
 fn life(settings: Settings, seed: u64, length: usize) -> Trial {
@@ -73,7 +73,7 @@ macro_rules! family {
             /// Here a change is small beside the data, so the engine maintains and does not recompute.
             #[test]
             fn large_histories() {
-                check(3, |seed| life(Settings { rows: 100, ..Settings::small($family) }, seed, 6));
+                check(3, |seed| life(Settings { rows: 100 * size(), ..Settings::small($family) }, seed, 6));
             }
         }
     };
