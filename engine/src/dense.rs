@@ -31,8 +31,16 @@ pub(crate) fn run(rule: &Rule, tables: &Tables, cx: Context) -> Result<Option<Ta
     if !cost::is_promising(rule, tables)? {
         return Ok(None);
     }
-    match Step::of(rule, tables) {
-        Some(step) if cost::pays(&step, cx.control) => step.run(cx),
-        _ => Ok(None),
+    let Some(step) = Step::of(rule, tables).filter(|step| cost::pays(step, cx.control)) else {
+        return Ok(None);
+    };
+    if step.inputs.iter().all(|input| input.is_whole) {
+        return step.run(cx);
     }
+    let mut merged = Tables::default();
+    for atom in rule.atoms() {
+        let table = &tables[&atom.pred];
+        merged.insert(atom.pred.clone(), Table::new(table.layouts.clone(), table.rows.flat()?));
+    }
+    run(rule, &merged, cx)
 }

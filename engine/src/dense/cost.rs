@@ -1,11 +1,14 @@
 //! Decides between dense loops and the join. Both give the same rows, so an error here costs only time.
+//!
+//! They round floats differently, though. For a step that rounds, the choice must not depend on what an
+//! earlier query has left in a cache.
 
-use juggledb_lang::ir::{Literal, Operator, Rule};
+use juggledb_lang::ir::{Literal, Operator, Rule, Type};
 use juggledb_storage::Level;
 
-use super::grid::volume;
+use super::grid::{Grid, volume};
 use super::levels::MAX_CELLS_PER_ROW;
-use super::step::{Input, Step};
+use super::step::{Input, Step, oldest_run};
 use crate::control::Control;
 use crate::error::Result;
 use crate::table::{Layout, Tables};
@@ -18,6 +21,9 @@ const DENSE_PER_CELL_AND_OPERAND: f64 = 0.25;
 const DENSE_PER_STORED_CELL: f64 = 2.0;
 const CONVERSION_PER_ROW: f64 = 4.0;
 const JOIN_PER_BINDING_AND_ATOM: f64 = 2.0;
+const JOIN_PER_EXPONENTIAL: f64 = 20.0;
+/// Choosing a variable order and compiling it, beyond what setting up the loops takes.
+const JOIN_PER_ATOM: f64 = 3000.0;
 const JOIN_PER_RESULT: f64 = 10.0;
 
 /// Rules out most steps by a glance at each atom, without allocating or passing over a level.
@@ -26,7 +32,7 @@ pub(super) fn is_promising(rule: &Rule, tables: &Tables) -> Result<bool> {
     for literal in &rule.body {
         let Literal::Atom(atom) = literal else { return Ok(false) };
         let Some(table) = tables.get(&atom.pred) else { return Ok(false) };
-        let Some(trie) = table.rows.cached_flat() else { return Ok(false) };
+        let Some(trie) = oldest_run(table) else { return Ok(false) };
         bindings = bindings.saturating_mul(trie.len());
         // The last column is left out if it may be a value.
         let (mut cells, mut above) = (1.0, 1);
@@ -74,19 +80,27 @@ pub(super) fn pays(step: &Step, control: &Control) -> bool {
     let bindings =
         cells * step.inputs.iter().filter(|input| !is_implied(input)).map(density).product::<f64>();
     let atoms = step.inputs.len() as f64;
-    let mut join = JOIN_PER_BINDING_AND_ATOM * bindings * atoms + JOIN_PER_RESULT * results.min(bindings);
+    let op = step.value.as_ref().and_then(|value| value.op);
+    let per_binding = JOIN_PER_BINDING_AND_ATOM * atoms
+        + if op == Some(Operator::LogSumExp) { JOIN_PER_EXPONENTIAL } else { 0.0 };
+    let mut join = JOIN_PER_ATOM * atoms + per_binding * bindings + JOIN_PER_RESULT * results.min(bindings);
     let mut dense = DENSE_PER_CELL_AND_OPERAND * cells * atoms.min(4.0);
-    let is_copied = step
+    let is_copied = matches!(op, Some(Operator::Total | Operator::LogSumExp));
+    let rounds = step
         .value
         .as_ref()
-        .is_some_and(|value| matches!(value.op, Some(Operator::Total | Operator::LogSumExp)));
+        .is_some_and(|value| value.ty != Type::Int && (is_copied || value.parts.len() > 2));
     let mut stored = results;
     for input in &step.inputs {
-        stored += volume(&input.axes) * f64::from(u8::from(is_copied) + u8::from(!input.has_grid));
+        let unconverted = match input.is_whole {
+            true if rounds => 0.5,
+            true if Grid::attached(&input.trie, input.value).is_some() => 0.0,
+            _ => 1.0,
+        };
         let conversion = CONVERSION_PER_ROW * input.trie.len() as f64;
-        if !input.has_grid {
-            dense += conversion;
-        } else if !input.trie.levels().iter().all(Level::is_unpacked) {
+        stored += volume(&input.axes) * (f64::from(is_copied) + unconverted);
+        dense += conversion * unconverted;
+        if unconverted == 0.0 && !input.trie.levels().iter().all(Level::is_unpacked) {
             join += conversion;
         }
     }

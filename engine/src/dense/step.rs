@@ -8,7 +8,7 @@ use juggledb_lang::ir::{
 };
 use juggledb_storage::{Trie, Word};
 
-use super::grid::{Axis, Grid, volume};
+use super::grid::{Axis, volume};
 use super::space::MAX_CELLS;
 use crate::table::{Layout, Table, Tables};
 
@@ -28,12 +28,13 @@ pub(super) struct Step {
 /// An atom.
 pub(super) struct Input {
     pub trie: Trie,
+    /// Whether the trie is the table's only run.
+    pub is_whole: bool,
     /// The box of its own keys.
     pub axes: Vec<Axis>,
     /// The step's axis for each key.
     pub keys: Vec<usize>,
     pub value: Option<Layout>,
-    pub has_grid: bool,
 }
 
 pub(super) struct Value {
@@ -68,6 +69,7 @@ enum Role {
 }
 
 impl Step {
+    /// It reads only the [`oldest_run`] of each table.
     pub fn of(rule: &Rule, tables: &Tables) -> Option<Step> {
         let outline = Outline::of(rule)?;
         let mut reader = Reader {
@@ -124,6 +126,11 @@ impl Step {
             zero_if_empty,
         })
     }
+}
+
+/// Stands for a table until a step is known to pay for merging its runs.
+pub(super) fn oldest_run(table: &Table) -> Option<&Trie> {
+    table.rows.runs().first().map(|run| &run.added)
 }
 
 /// What a rule's head and fold ask for.
@@ -196,7 +203,7 @@ impl Reader {
     }
 
     fn input(&mut self, index: usize, atom: &Atom, table: &Table) -> Option<Input> {
-        let trie = table.rows.cached_flat().filter(|trie| !trie.is_empty())?;
+        let trie = oldest_run(table).filter(|trie| !trie.is_empty())?.clone();
         let is_free = |var: &Var| self.uses[var.index()] == 1 && self.roles[var.index()] == Role::Unknown;
         let (mut value, mut args) = (None, &atom.args[..]);
         if let Some((last, keys)) = atom.args.split_last()
@@ -210,23 +217,20 @@ impl Reader {
         if value == Some(Layout::WideInt) || !table.layouts[..args.len()].iter().all(is_key) {
             return None;
         }
-        let grid = Grid::attached(&trie, value);
         let (mut axes, mut keys) = (Vec::with_capacity(args.len()), Vec::with_capacity(args.len()));
         for (depth, arg) in args.iter().enumerate() {
             let (stats, key) = (trie.level(depth).stats(), self.axis(arg)?);
             let (low, high) = self.bounds[key];
             self.bounds[key] = (low.max(stats.min), high.min(stats.max));
-            axes.push(
-                grid.as_ref().map_or(Axis::between(stats.min, stats.max), |grid| Some(grid.axes[depth]))?,
-            );
+            axes.push(Axis::between(stats.min, stats.max)?);
             keys.push(key);
         }
         (volume(&axes) <= MAX_CELLS as f64).then_some(Input {
             trie,
+            is_whole: table.rows.runs().len() == 1,
             axes,
             keys,
             value,
-            has_grid: grid.is_some(),
         })
     }
 

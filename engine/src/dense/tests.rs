@@ -5,6 +5,7 @@ use juggledb_lang::check_text;
 use juggledb_lang::ir::{Const, Rule, Schema, Type};
 use juggledb_storage::{Dictionary, Trie, Word, word_to_float};
 
+use super::grid::Grid;
 use super::step::Step;
 use crate::control::{Control, Limits};
 use crate::join::{self, Ints};
@@ -249,7 +250,7 @@ fn a_result_keeps_its_grid_for_the_next_step() {
     let square = case.check("c[i, j] += t0[i, k] * t0[k, j].").unwrap();
     case.tables.insert("t0".into(), square);
     let text = "c[i, j] += t0[i, k] * t0[k, j].";
-    assert!(Step::of(&case.rule(text), &case.tables).unwrap().inputs[0].has_grid);
+    assert!(Grid::attached(&case.tables["t0"].rows.flat().unwrap(), Some(Layout::Int)).is_some());
     assert!(case.check(text).is_some());
 }
 
@@ -268,4 +269,19 @@ fn only_dense_steps_in_range_are_taken() {
     assert!(!case.is_chosen("c[i, j] += t0[i, k] * t0[k, j] <- i < j."));
     assert!(!case.is_chosen("c[i, j] += t0[i, k] * t0[k, j] * k."));
     assert!(!case.is_chosen("c[i] += t0[i, k] * t0[k, j] <- t0[i, j] = k."));
+}
+
+#[test]
+fn a_table_of_several_runs_is_read_whole() {
+    let (mut case, mut random) = (Case::default(), Rng::with_seed(5));
+    case.add(&mut random, &[(0, 40), (0, 40)], 1.0, Some(INT));
+    let table = case.tables.get_mut("t0").unwrap();
+    let [added, removed] = [&[40, 3, 7], &rows(table)[0][..]].map(|row| Trie::from_rows(3, row).unwrap());
+    table.rows = table.rows.with(table.rows.effective(&added, &removed).unwrap()).unwrap();
+    assert_eq!(table.rows.runs().len(), 2);
+    let rule = case.rule("c[i, j] += t0[i, k] * t0[k, j].");
+    case.with(1, |cx| {
+        let dense = super::run(&rule, &case.tables, cx).unwrap().unwrap();
+        assert_eq!(rows(&dense), rows(&join::run(&rule, Ints::Checked, &case.tables, cx).unwrap()));
+    });
 }
