@@ -3,6 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 
 use juggledb_lang::ir::Const;
+use juggledb_lang::print;
+use rustc_hash::FxHashSet;
 
 use super::model::Network;
 use super::program::{Definition, Id, Predicate, Program, Results};
@@ -16,11 +18,15 @@ fn write_program(f: &mut Formatter<'_>, network: &Network, program: &Program) ->
     writeln!(f, "// Values are natural logarithms of weights, and a weight of 0 has no row.")?;
     writeln!(f, "// xN ranges over the states of variable N that the evidence leaves possible.")?;
     writeln!(f, "// The width of the elimination order is {}.\n", program.width)?;
+    let functions = program.predicates.iter().filter(|predicate| predicate.is_function());
+    let functions: FxHashSet<&str> = functions.map(|predicate| &*predicate.name).collect();
     for predicate in &program.predicates {
         if let Definition::Facts(potential) = &predicate.definition {
             write_facts(f, predicate, potential)?;
         }
-        program.rule(predicate).iter().try_for_each(|rule| writeln!(f, "{rule}"))?;
+        if let Some(rule) = program.rule(predicate) {
+            writeln!(f, "{}", print::rule(&rule, &|name| functions.contains(name)))?;
+        }
     }
     writeln!(f, "\n_(log10) <- log10 = weight[] / {}.", Const::Float(std::f64::consts::LN_10))?;
 
