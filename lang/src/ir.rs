@@ -329,4 +329,5 @@ pub enum Recursion {
 mod binding;
 mod walk;
 
+pub(crate) use binding::Binding;
 pub use walk::Read;

@@ -7,6 +7,7 @@ use super::draft::{self, Draft, ExprKind, Role};
 use super::infer::Typing;
 use super::predicates::{PredId, Predicates};
 use super::typed::{CONVERT, Typed, Typer, misfit};
+use super::untangle::untangle;
 use crate::diagnostic::Kind;
 use crate::fault::{Fault, Result};
 use crate::ir::{
@@ -48,7 +49,11 @@ pub(super) fn rule(draft: &Draft, predicates: &Predicates, source: &Arc<Source>)
         bind_by_domains(&mut rule, &free);
         free = rule.unbound_vars();
     }
-    if free.is_empty() { Ok(rule) } else { Err(unbound(draft, &typing, &free)) }
+    if !free.is_empty() {
+        return Err(unbound(draft, &typing, &free));
+    }
+    untangle(&mut rule)?;
+    Ok(rule)
 }
 
 /// In `product{z in D}`, `D` binds `z` where the body does not.

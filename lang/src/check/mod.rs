@@ -11,6 +11,7 @@ mod infer;
 mod predicates;
 mod resolve;
 mod typed;
+mod untangle;
 
 use std::sync::Arc;
 

@@ -7,6 +7,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::walk::sorted;
 use super::{Aggregator, Cmp, Expr, Fold, Literal, Rule, Type, Var, VarInfo};
 
 impl Rule {
@@ -43,7 +44,27 @@ impl Rule {
             let node = spread.node(0, var);
             spread.nodes[node].is_needed = true;
         }
-        spread.unbound()
+        spread.finish().unbound
+    }
+}
+
+/// What some literals make of the variables that they mention. Both lists are sorted.
+pub(crate) struct Binding {
+    /// Those that are bound outside any negation or branch.
+    pub bound: Vec<Var>,
+    pub unbound: Vec<Var>,
+}
+
+impl Binding {
+    pub fn of<'l>(
+        vars: &[VarInfo],
+        literals: impl IntoIterator<Item = &'l Literal>,
+        is_known: &dyn Fn(Var) -> bool,
+    ) -> Binding {
+        let mut spread = Spread::new(vars, literals);
+        let known = spread.nodes.iter().enumerate().filter(|(_, node)| node.scope == 0 && is_known(node.var));
+        spread.found.extend(known.map(|(index, _)| index));
+        spread.finish()
     }
 }
 
@@ -83,7 +104,7 @@ struct Spread<'a> {
 }
 
 impl<'a> Spread<'a> {
-    fn new(vars: &'a [VarInfo], literals: &[Literal]) -> Spread<'a> {
+    fn new<'l>(vars: &'a [VarInfo], literals: impl IntoIterator<Item = &'l Literal>) -> Spread<'a> {
         let (nodes, by_place, equations, found) = Default::default();
         let scopes = vec![Scope { parent: None, choice: None }];
         let mut spread = Spread { vars, scopes, nodes, by_place, equations, found };
@@ -106,7 +127,7 @@ impl<'a> Spread<'a> {
         node
     }
 
-    fn conjunction(&mut self, literals: &[Literal], scope: usize) {
+    fn conjunction<'l>(&mut self, literals: impl IntoIterator<Item = &'l Literal>, scope: usize) {
         for literal in literals {
             let first = self.scopes.len();
             match literal {
@@ -173,7 +194,7 @@ impl<'a> Spread<'a> {
         }
     }
 
-    fn unbound(mut self) -> Vec<Var> {
+    fn finish(mut self) -> Binding {
         let mut binding_branches: FxHashMap<(usize, Var), usize> = FxHashMap::default();
         while let Some(next) = self.found.pop() {
             if std::mem::replace(&mut self.nodes[next].is_bound, true) {
@@ -196,10 +217,12 @@ impl<'a> Spread<'a> {
                 self.found.extend((*count == branches).then(|| self.by_place[&(parent, node.var)]));
             }
         }
-        let free = self.nodes.iter().filter(|node| node.is_needed && !node.is_bound);
-        let mut free: Vec<Var> = free.map(|node| node.var).collect();
-        free.sort_unstable();
-        free.dedup();
-        free
+        let vars = |is_meant: fn(&Node) -> bool| {
+            sorted(self.nodes.iter().filter(|node| is_meant(node)).map(|node| node.var).collect())
+        };
+        Binding {
+            bound: vars(|node| node.scope == 0 && node.is_bound),
+            unbound: vars(|node| node.is_needed && !node.is_bound),
+        }
     }
 }

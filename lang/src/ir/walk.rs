@@ -290,7 +290,7 @@ fn visit_atoms<'a>(
     }
 }
 
-fn sorted(mut vars: Vec<Var>) -> Vec<Var> {
+pub(super) fn sorted(mut vars: Vec<Var>) -> Vec<Var> {
     vars.sort_unstable();
     vars.dedup();
     vars

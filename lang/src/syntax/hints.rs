@@ -41,6 +41,7 @@ pub(super) fn stray_character(text: &str, span: Span) -> Fault {
         '≤' | '≥' | '≠' => "the comparisons are `=`, `!=`, `<`, `<=`, `>` and `>=`",
         '×' | '·' | '∗' => "write `*`",
         '≪' | '≫' => "write `<<` and `>>`",
+        '\\' if text[span.end as usize..].starts_with('=') => "\"not equal\" is `!=`",
         '¬' | '~' | '\\' => NEGATION,
         '&' | '|' | '∧' | '∨' => CONNECTIVES,
         '#' => COMMENTS,
@@ -104,6 +105,12 @@ pub(super) fn explain(text: &str, tokens: &[Located], error: ParseError<usize, T
         None if *token == Token::If && !before.is_empty() => {
             fault.hint("is the `.` of the rule before it missing?")
         }
+        None if expects(">>") => {
+            fault.hint("the aggregators stand between `agg<<` and `>>`, with a `,` between them")
+        }
+        None if matches!(token, Token::Compare(_) | Token::Equals) => {
+            fault.hint("a comparison stands in a body, not in an argument")
+        }
         None if expects(",") && token.ends_operand() => fault.hint("is a `,` missing?"),
         None if expects(")") || expects("]") => fault.hint("is a bracket left open?"),
         None => fault,
@@ -157,6 +164,8 @@ fn habit(text: &str, before: &[Located], after: &[Located]) -> Option<&'static s
         _ if is_word(previous, &["not"]) => NEGATION,
         _ if is_word(found, &["and", "or"]) => CONNECTIVES,
         _ if is_word(found, &["is"]) => "`=` binds a variable: `y = x + 1`",
+        (None, Some(Token::If)) => "a query starts with `?-`, and a constraint is `left -> right.`",
+        (Some(Token::EndFold), Some(Token::Mark(','))) => "the body follows `>>` without a `,`",
         (Some(Token::Equals), Some(Token::Equals)) => "equality is a single `=`",
         (Some(Token::Compare(Cmp::Lt)), Some(Token::Compare(Cmp::Gt))) => "\"not equal\" is `!=`",
         (Some(Token::Equals), Some(Token::Compare(_))) => "write `<=`, `>=` or `->`",

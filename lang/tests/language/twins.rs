@@ -84,6 +84,46 @@ fn the_binding_check_agrees_with_going_round_and_round() {
     assert!(safe > 100, "only {safe} were safe");
 }
 
+/// Whether the literals can run one after another, each `;` as a whole.
+fn has_order(literals: &[Literal], mut bound: BTreeSet<Var>) -> bool {
+    let mut waiting: Vec<&[Literal]> = literals.chunks(1).collect();
+    loop {
+        let can_run = |literal: &&[Literal]| match &literal[0] {
+            Literal::Or(branches) => branches.iter().all(|branch| has_order(branch, bound.clone())),
+            Literal::Not(inner) => has_order(inner, bound.clone()),
+            _ => unbound(literal, &bound).is_empty(),
+        };
+        let Some(next) = waiting.iter().position(can_run) else { return waiting.is_empty() };
+        bound = bound_by(waiting.remove(next), bound);
+    }
+}
+
+#[test]
+fn every_checked_body_has_an_order() {
+    let mut tangled = 0;
+    for seed in 0..1500 {
+        let mut rng = Rng::with_seed(seed);
+        let part = |rng: &mut Rng, own: char| {
+            let other = rng.choice(['x', 'y', 'z']).unwrap();
+            match rng.u8(..6) {
+                0 => format!("{own} = {other} + 1"),
+                1 => format!("n({own}), {own} < {other}"),
+                2 => format!("e({own}, k), !e(k, {other})"),
+                3 => format!("(n({own}), {other} > 0 ; e({own}, _)), ({other} = 1 ; {own} > {other})"),
+                _ => format!("n({own})"),
+            }
+        };
+        let groups =
+            ['x', 'y', 'z'].map(|own| format!("({} ; {})", part(&mut rng, own), part(&mut rng, own)));
+        let Ok(checked) = with_data(&format!("?- {}.", groups.join(", "))) else { continue };
+        let rule = rules_of(&checked)[0];
+        let adds_no_binding = rule.body_vars().iter().all(|var| rule.vars[var.index()].name.is_some());
+        assert!(has_order(&rule.body, BTreeSet::new()) && adds_no_binding, "{rule}");
+        tangled += u32::from(rule.body.len() > 3);
+    }
+    assert!(tangled > 50, "only {tangled} needed help");
+}
+
 #[test]
 fn strata_agree_with_reachability() {
     const PREDS: usize = 7;
