@@ -7,9 +7,11 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use juggledb_storage::{Keys, Trie, Word};
+use juggledb_lang::ir::Cmp;
+use juggledb_storage::{Keys, Trie, Word, float_to_word};
 
 use super::lists::{Key, gallop};
+use super::vector::{Vector, pick, rows_where};
 use crate::error::Result;
 
 /// The position of a key that is not there.
@@ -89,17 +91,48 @@ fn widened<K: Key>(keys: &[K], positions: &[u32]) -> Vec<Word> {
     positions.iter().map(|&position| keys[position as usize].into()).collect()
 }
 
-/// For each list, the first position whose key is at least the one given.
-pub(super) fn lower_bounds(
-    trie: &Trie,
-    level: usize,
-    lists: (&[u32], &[u32]),
-    keys: &[Word],
-) -> Result<Vec<u32>> {
-    let rows = lists.0.iter().zip(lists.1).zip(keys).map(|((&start, &end), &key)| (start, end, key));
-    match unpacked(trie, level, keys.len() * KEYS_PER_ACCESS)? {
-        Some(all) => Ok(with_keys!(all, all => search(all, rows, |position, _| position))),
-        None => rows.map(|(start, end, key)| Ok(trie.level(level).lower_bound(start..end, key)?)).collect(),
+/// A comparison of a level's keys with a number, for each binding of a batch.
+pub(super) struct Limit {
+    is_lower: bool,
+    /// The least word that passes a lower limit, or fails an upper one.
+    edges: Vec<i128>,
+}
+
+impl Limit {
+    pub fn new(cmp: Cmp, numbers: &Vector) -> Limit {
+        let past = i128::from(matches!(cmp, Cmp::Gt | Cmp::Le));
+        let edges = match numbers {
+            Vector::Float(floats) => {
+                floats.iter().map(|&float| i128::from(float_to_word(float)) + past).collect()
+            }
+            ints => ints.wides().iter().map(|int| int.saturating_add(past)).collect(),
+        };
+        Limit { is_lower: matches!(cmp, Cmp::Gt | Cmp::Ge), edges }
+    }
+
+    pub fn pick(&self, rows: &[u32]) -> Limit {
+        Limit { is_lower: self.is_lower, edges: pick(&self.edges, rows) }
+    }
+
+    /// Moves the starts or the ends of the bindings' lists, so that they hold only keys that pass.
+    pub fn narrow(&self, trie: &Trie, level: usize, (starts, ends): &mut (Vec<u32>, Vec<u32>)) -> Result<()> {
+        let word = |edge: i128| edge.clamp(Word::MIN.into(), Word::MAX.into()) as Word;
+        let rows = starts
+            .iter()
+            .zip(&*ends)
+            .zip(&self.edges)
+            .map(|((&start, &end), &edge)| (start, end, word(edge)));
+        let mut found: Vec<u32> = match unpacked(trie, level, starts.len() * KEYS_PER_ACCESS)? {
+            Some(all) => with_keys!(all, all => search(all, rows, |position, _| position)),
+            None => rows
+                .map(|(start, end, key)| trie.level(level).lower_bound(start..end, key))
+                .collect::<Result<_, _>>()?,
+        };
+        (0..found.len())
+            .filter(|&row| self.edges[row] > Word::MAX.into())
+            .for_each(|row| found[row] = ends[row]);
+        *(if self.is_lower { starts } else { ends }) = found;
+        Ok(())
     }
 }
 
@@ -161,12 +194,25 @@ pub(super) fn rows_under(trie: &Trie, level: usize, parents: &[u32], len: usize)
     if level == 0 {
         return Ok(vec![trie.len() as i64; len]);
     }
-    let (mut starts, mut ends) = open(trie, level, parents, len)?;
-    for deeper in (level + 1..trie.arity()).filter(|&deeper| !trie.level(deeper).is_single()) {
-        ends.iter_mut().for_each(|end| *end -= 1);
-        (starts, ends) = (open(trie, deeper, &starts, len)?.0, open(trie, deeper, &ends, len)?.1);
+    let (starts, ends) = open(trie, level, parents, len)?;
+    rows_in(trie, level, &starts, &ends)
+}
+
+/// The number of rows under each of some ranges of a level, which may be empty.
+pub(super) fn rows_in(trie: &Trie, level: usize, starts: &[u32], ends: &[u32]) -> Result<Vec<i64>> {
+    let mut counts: Vec<i64> = starts.iter().zip(ends).map(|(start, end)| i64::from(end - start)).collect();
+    let mut deeper = (level + 1..trie.arity()).filter(|&deeper| !trie.level(deeper).is_single()).peekable();
+    if deeper.peek().is_some() {
+        let rows = rows_where(counts.len(), |row| counts[row] > 0);
+        let (mut starts, mut ends) = (pick(starts, &rows), pick(ends, &rows));
+        for level in deeper {
+            ends.iter_mut().for_each(|end| *end -= 1);
+            (starts, ends) =
+                (open(trie, level, &starts, rows.len())?.0, open(trie, level, &ends, rows.len())?.1);
+        }
+        (0..rows.len()).for_each(|at| counts[rows[at] as usize] = i64::from(ends[at] - starts[at]));
     }
-    Ok(starts.iter().zip(&ends).map(|(start, end)| i64::from(end - start)).collect())
+    Ok(counts)
 }
 
 /// Positions in a first level, by key: at the key's distance from the least, or by open addressing.

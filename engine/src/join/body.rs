@@ -120,6 +120,8 @@ pub(super) struct Condition<'a> {
     pub vars: Vec<Var>,
     /// Those that it can bind.
     pub binds: Vec<Var>,
+    /// The comparison, solved for each number that it limits from one side.
+    limits: Vec<(Var, Cmp, Expr)>,
 }
 
 impl<'a> Body<'a> {
@@ -141,7 +143,12 @@ impl<'a> Body<'a> {
             let mut shared = literal.vars();
             shared.retain(|var| is_shared[var.index()]);
             shared.iter().for_each(|var| body.uses[var.index()] += 1);
-            body.conditions.push(Condition { literal, vars: shared, binds: bindable(literal, vars) });
+            body.conditions.push(Condition {
+                literal,
+                vars: shared,
+                binds: bindable(literal, vars),
+                limits: limits(literal, vars),
+            });
         }
         body
     }
@@ -159,15 +166,7 @@ impl<'a> Body<'a> {
 fn bindable(literal: &Literal, vars: &[VarInfo]) -> Vec<Var> {
     match literal {
         Literal::Compare(Cmp::Eq, left, right) => {
-            let (mut all, mut found) = (FxHashMap::<Var, u32>::default(), Vec::new());
-            for side in [left, right] {
-                side.walk(&mut |expr| {
-                    expr.var().into_iter().for_each(|var| *all.entry(var).or_default() += 1)
-                });
-                summands(side, vars, &mut found);
-            }
-            found.retain(|var| all[var] == 1);
-            found
+            unknowns(left, right, vars).into_iter().map(|(var, _)| var).collect()
         }
         Literal::Range { low, high, step, var } => {
             let is_own_limit = [low, high, step].iter().any(|limit| limit.vars().contains(var));
@@ -178,12 +177,36 @@ fn bindable(literal: &Literal, vars: &[VarInfo]) -> Vec<Var> {
     }
 }
 
-/// The variable that an expression is, or those that it adds and subtracts as ints.
-fn summands(expr: &Expr, vars: &[VarInfo], found: &mut Vec<Var>) {
+fn limits(literal: &Literal, vars: &[VarInfo]) -> Vec<(Var, Cmp, Expr)> {
+    /// Solving a long sum for all its variables would take quadratic time.
+    const MOST: usize = 8;
+    let Literal::Compare(cmp @ (Cmp::Lt | Cmp::Le | Cmp::Gt | Cmp::Ge), left, right) = literal else {
+        return Vec::new();
+    };
+    let numbers = unknowns(left, right, vars)
+        .into_iter()
+        .filter(|(var, _)| matches!(vars[var.index()].ty, Type::Int | Type::Float));
+    let solved = |(var, is_left)| (var, if is_left { *cmp } else { cmp.flipped() }, solve(left, right, var));
+    numbers.take(MOST).map(solved).collect()
+}
+
+/// The variables that a comparison can be solved for, and whether each raises its left side against its right.
+fn unknowns(left: &Expr, right: &Expr, vars: &[VarInfo]) -> Vec<(Var, bool)> {
+    let (mut all, mut found) = (FxHashMap::<Var, u32>::default(), Vec::new());
+    for (side, is_left) in [(left, true), (right, false)] {
+        side.walk(&mut |expr| expr.var().into_iter().for_each(|var| *all.entry(var).or_default() += 1));
+        summands(side, is_left, vars, &mut found);
+    }
+    found.retain(|(var, _)| all[var] == 1);
+    found
+}
+
+/// The variable that an expression is, or those that it adds and subtracts as ints, each with its sign.
+fn summands(expr: &Expr, sign: bool, vars: &[VarInfo], found: &mut Vec<(Var, bool)>) {
     match expr {
-        Expr::Var(var) => found.push(*var),
+        Expr::Var(var) => found.push((*var, sign)),
         Expr::Sum(terms) if expr.ty(vars) == Type::Int => {
-            terms.iter().for_each(|(_, term)| summands(term, vars, found))
+            terms.iter().for_each(|(own, term)| summands(term, sign == (*own == Sign::Plus), vars, found))
         }
         _ => {}
     }
@@ -233,15 +256,7 @@ impl Condition<'_> {
     }
 
     /// The comparison as `var cmp expression`, if it limits the number `var` from one side.
-    pub fn as_limit(&self, var: Var, vars: &[VarInfo]) -> Option<(Cmp, &Expr)> {
-        let Literal::Compare(cmp, left, right) = self.literal else { return None };
-        let (cmp, other) = match (left.var(), right.var()) {
-            (Some(own), _) if own == var => (*cmp, right),
-            (_, Some(own)) if own == var => (cmp.flipped(), left),
-            _ => return None,
-        };
-        let is_number = matches!(vars[var.index()].ty, Type::Int | Type::Float);
-        (is_number && !matches!(cmp, Cmp::Eq | Cmp::Ne) && !other.vars().contains(&var))
-            .then_some((cmp, other))
+    pub fn as_limit(&self, var: Var) -> Option<(Cmp, &Expr)> {
+        self.limits.iter().find(|limit| limit.0 == var).map(|(_, cmp, limit)| (*cmp, limit))
     }
 }

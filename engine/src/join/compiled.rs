@@ -54,7 +54,14 @@ impl Compiled {
         let lists_all = has(&|op, _| accumulates(op) && op != Operator::Total);
         let read = if lists_all { step.body_vars() } else { output.reads() };
         let keys: Vec<Var> = output.keys.iter().filter_map(|(key, _)| key.var()).collect();
-        let goal = Goal { known: &vec![false; step.vars.len()], rows: 1.0, read: &read, keys: &keys, habits };
+        let goal = Goal {
+            known: &vec![false; step.vars.len()],
+            rows: 1.0,
+            read: &read,
+            keys: &keys,
+            extreme: output.extreme(&step.vars),
+            habits,
+        };
 
         let mut compiler = Compiler::new(step.vars.clone(), history, tables, cx);
         let Conjunction { mut pipeline, weights, bindings, route } =

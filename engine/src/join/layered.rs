@@ -9,7 +9,7 @@ use std::ops::Range;
 use juggledb_storage::{Relation, Trie, Word};
 use smallvec::SmallVec;
 
-use super::access::{self, ABSENT};
+use super::access::{self, ABSENT, Limit};
 use super::vector::{Gaps, Vector, pick, rows_where};
 use crate::error::Result;
 use crate::table::Table;
@@ -51,7 +51,7 @@ pub(super) fn tally(layers: &Layers, prefix: &[Cow<[Word]>], len: usize) -> Resu
     Ok(counts)
 }
 
-/// The keys that may follow each prefix of a batch: those that any run added.
+/// The keys that may follow each prefix of a batch: those within the limits that any run added.
 pub(super) struct Candidates<'a> {
     level: usize,
     /// For each trie, each row's list.
@@ -59,11 +59,18 @@ pub(super) struct Candidates<'a> {
 }
 
 impl<'a> Candidates<'a> {
-    pub fn new(layers: &'a Layers, prefix: &[Cow<[Word]>], len: usize) -> Result<Candidates<'a>> {
+    pub fn new(
+        layers: &'a Layers,
+        prefix: &[Cow<[Word]>],
+        limits: &[Limit],
+        len: usize,
+    ) -> Result<Candidates<'a>> {
         let mut lists = Vec::new();
         for (trie, _) in layers.iter().filter(|(_, sign)| *sign > 0) {
             let (rows, positions) = descend(trie, prefix, len)?;
-            let (starts, ends) = access::open(trie, prefix.len(), &positions, rows.len())?;
+            let mut edges = access::open(trie, prefix.len(), &positions, rows.len())?;
+            limits.iter().try_for_each(|limit| limit.pick(&rows).narrow(trie, prefix.len(), &mut edges))?;
+            let (starts, ends) = edges;
             let mut ranges = vec![0..0; len];
             rows.iter().enumerate().for_each(|(at, &row)| ranges[row as usize] = starts[at]..ends[at]);
             lists.push((trie, ranges));

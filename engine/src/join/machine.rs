@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use juggledb_lang::ir::{Cmp, Expr, Type, Var};
 use juggledb_storage::{Trie, Word};
 
-use super::access::{self, ABSENT};
+use super::access::{self, ABSENT, Limit};
 use super::expr::Scope;
 use super::frame::{Frame, Live, Register};
 use super::layered::{self, Layers};
@@ -115,13 +115,17 @@ impl<'a> Machine<'a> {
                 *made.values_mut(*var) = Vector::from_words(keys, is_float);
                 made
             }
-            Op::Scan { prefixes, var } => {
+            Op::Scan { prefixes, limits, var } => {
                 let gaps = &mut Gaps::default();
+                let limits = limits
+                    .iter()
+                    .map(|(cmp, limit)| self.limit(*cmp, limit, frame, gaps))
+                    .collect::<Result<Vec<_>>>()?;
                 let each = prefixes
                     .iter()
                     .map(|prefix| Ok((&self.inputs[prefix.input], self.keys(prefix, frame, gaps)?)));
                 let (rows, keys) =
-                    multiply::scan(&each.collect::<Result<Vec<_>>>()?, frame.len, gaps, window)?;
+                    multiply::scan(&each.collect::<Result<Vec<_>>>()?, &limits, frame.len, gaps, window)?;
                 let mut made = frame.pick(&rows, live);
                 *made.values_mut(*var) = Vector::from_words(keys, self.is_float(*var));
                 made
@@ -144,10 +148,30 @@ impl<'a> Machine<'a> {
                     access::open(self.trie(list.at), list.at.level, parents(frame, *parent), len)?;
                 (*frame.positions_mut(list.starts), *frame.positions_mut(list.ends)) = (starts, ends);
             }
-            Op::Narrow { list, cmp, limit } => self.narrow(list, *cmp, limit, frame, gaps)?,
+            Op::Narrow { list, cmp, limit } => {
+                let limit = self.limit(*cmp, limit, frame, gaps)?;
+                let mut edges = (frame.positions(list.starts).to_vec(), frame.positions(list.ends).to_vec());
+                limit.narrow(self.trie(list.at), list.at.level, &mut edges)?;
+                (*frame.positions_mut(list.starts), *frame.positions_mut(list.ends)) = edges;
+            }
+            Op::Extreme { list, is_last } => {
+                let edges = frame.positions(list.starts).iter().zip(frame.positions(list.ends));
+                let moved =
+                    edges.map(
+                        |(&start, &end)| {
+                            if *is_last { end.saturating_sub(1).max(start) } else { end.min(start + 1) }
+                        },
+                    );
+                *frame.positions_mut(if *is_last { list.starts } else { list.ends }) = moved.collect();
+            }
             Op::Count { lists, count } => {
                 let counts: Vec<i64> = match &lists[..] {
-                    [list] => multiply::lengths(frame, list).map(|length| length as i64).collect(),
+                    [list] => access::rows_in(
+                        self.trie(list.at),
+                        list.at.level,
+                        frame.positions(list.starts),
+                        frame.positions(list.ends),
+                    )?,
                     _ => self.meeting(instruction.id, lists.iter())?.count(frame, lists),
                 };
                 kept = Some(rows_where(len, |row| counts[row] > 0));
@@ -220,23 +244,8 @@ impl<'a> Machine<'a> {
         Ok(self.meetings[id].insert(meeting))
     }
 
-    fn narrow(&self, list: &List, cmp: Cmp, limit: &Expr, frame: &mut Frame, gaps: &mut Gaps) -> Result<()> {
-        // The first key that passes a lower limit, or fails an upper one, is the first that is at least this.
-        let past = i128::from(matches!(cmp, Cmp::Gt | Cmp::Le));
-        let edges: Vec<i128> = match &*self.scope.evaluate(limit, frame, gaps)? {
-            Vector::Float(limits) => limits
-                .iter()
-                .map(|&limit| i128::from(juggledb_storage::float_to_word(limit)) + past)
-                .collect(),
-            ints => ints.wides().iter().map(|limit| limit.saturating_add(past)).collect(),
-        };
-        let words: Vec<Word> =
-            edges.iter().map(|&edge| edge.clamp(Word::MIN.into(), Word::MAX.into()) as Word).collect();
-        let (starts, ends) = (frame.positions(list.starts), frame.positions(list.ends));
-        let mut found = access::lower_bounds(self.trie(list.at), list.at.level, (starts, ends), &words)?;
-        (0..frame.len).filter(|&row| edges[row] > Word::MAX.into()).for_each(|row| found[row] = ends[row]);
-        *frame.positions_mut(if matches!(cmp, Cmp::Gt | Cmp::Ge) { list.starts } else { list.ends }) = found;
-        Ok(())
+    fn limit(&self, cmp: Cmp, limit: &Expr, frame: &Frame, gaps: &mut Gaps) -> Result<Limit> {
+        Ok(Limit::new(cmp, &*self.scope.evaluate(limit, frame, gaps)?))
     }
 
     /// Which bindings some branch extends. It stops looking for one as soon as it has found it.

@@ -7,6 +7,7 @@ use juggledb_lang::ir::Var;
 use juggledb_storage::{Keys, Trie, Word};
 use smallvec::SmallVec;
 
+use super::access::Limit;
 use super::expr::arithmetic::overflow;
 use super::frame::{BATCH, Frame, Live, Register};
 use super::intersect::Intersector;
@@ -147,6 +148,7 @@ pub(super) fn count_up(
 /// proposes keys, and every input is asked for them.
 pub(super) fn scan(
     sources: &[(&Layers, Vec<Cow<[Word]>>)],
+    limits: &[Limit],
     len: usize,
     gaps: &Gaps,
     window: &mut Window,
@@ -155,8 +157,10 @@ pub(super) fn scan(
     let at = |prefix: &[Cow<[Word]>], rows: &[u32]| {
         prefix.iter().map(|keys| Cow::from(pick(keys, rows))).collect::<Vec<_>>()
     };
-    let candidates =
-        sources.iter().map(|(layers, prefix)| Candidates::new(layers, &at(prefix, &chosen), chosen.len()));
+    let limits: Vec<Limit> = limits.iter().map(|limit| limit.pick(&chosen)).collect();
+    let candidates = sources
+        .iter()
+        .map(|(layers, prefix)| Candidates::new(layers, &at(prefix, &chosen), &limits, chosen.len()));
     let candidates = candidates.collect::<Result<Vec<_>>>()?;
     let (mut rows, mut keys) = (Vec::new(), Vec::new());
     for (index, &row) in chosen.iter().enumerate() {

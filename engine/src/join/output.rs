@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use juggledb_lang::ir::{Aggregator, Const, Expr, Fold, Op, Operator, Rule, Type, Var};
+use juggledb_lang::ir::{Aggregator, Const, Expr, Fold, Op, Operator, Rule, Type, Var, VarInfo};
 use juggledb_storage::{Column, Word, float_to_word};
 
 use super::expr::Scope;
@@ -80,8 +80,19 @@ impl Output {
         vars
     }
 
+    /// The variable whose least or greatest value is all that is folded, if its words are in order.
+    pub fn extreme(&self, vars: &[VarInfo]) -> Option<(Var, Operator)> {
+        let [Aggregate { op: op @ (Operator::Min | Operator::Max), expr: Expr::Var(var), .. }] =
+            self.aggregates[..]
+        else {
+            return None;
+        };
+        (vars[var.index()].ty != Type::String && self.keys.iter().all(|(_, key)| *key != var))
+            .then_some((var, op))
+    }
+
     /// Makes each binding count as many times as the product of the weights.
-    pub fn weigh(&mut self, weights: &[Var], vars: &[juggledb_lang::ir::VarInfo]) {
+    pub fn weigh(&mut self, weights: &[Var], vars: &[VarInfo]) {
         for aggregate in self
             .aggregates
             .iter_mut()

@@ -44,6 +44,11 @@ pub(super) enum Op {
         cmp: Cmp,
         limit: Expr,
     },
+    /// Shortens each list to its first key, or its last.
+    Extreme {
+        list: List,
+        is_last: bool,
+    },
     /// Makes a binding for each position of a list.
     Expand {
         list: List,
@@ -54,7 +59,7 @@ pub(super) enum Op {
         lists: Vec<(List, Option<Register>)>,
         var: Var,
     },
-    /// Counts the keys that the lists share, and drops the bindings that have none.
+    /// Counts the keys that the lists share, or the rows under a lone list, and drops the bindings that have none.
     Count {
         lists: Vec<List>,
         count: Var,
@@ -78,9 +83,10 @@ pub(super) enum Op {
         parent: Option<Register>,
         count: Var,
     },
-    /// `Intersect` for inputs that are read run by run.
+    /// `Narrow` and `Intersect` for inputs that are read run by run.
     Scan {
         prefixes: Vec<Prefix>,
+        limits: Vec<(Cmp, Expr)>,
         var: Var,
     },
     /// `Seek` and `Weigh` for such an input.
@@ -183,6 +189,7 @@ impl Needs {
                 self.read_list(list);
                 self.read(limit);
             }
+            Op::Extreme { list, .. } => self.read_list(list),
             Op::Expand { list, position } => {
                 self.registers.remove(position);
                 self.read_list(list);
@@ -203,7 +210,8 @@ impl Needs {
                 self.registers.extend(*parent);
                 self.read(key);
             }
-            Op::Scan { prefixes, var } => {
+            Op::Scan { prefixes, limits, var } => {
+                limits.iter().for_each(|(_, limit)| self.read(limit));
                 written.push(*var);
                 prefixes.iter().flat_map(|prefix| &prefix.keys).for_each(|key| self.read(key));
             }

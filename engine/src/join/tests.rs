@@ -117,15 +117,18 @@ fn random_rule(random: &mut Rng) -> String {
         3 => Some(format!("!(f({v}, local), u(local), local != {w})")),
         4 => Some(format!("(e({v}, more) ; f(more, {w}))")),
         5 => Some(format!("(u({v}) ; {w} > 4)")),
+        6 => Some(format!("{w} - {v} < 3, 1 - {w} <= 0 - {v}")),
         _ => None,
     });
     let keys = [x, y, z][..random.usize(..4)].join(", ");
-    let (operator, expr) =
-        (["+=", "min=", "max="][random.usize(..3)], [format!("{v} * {w}"), format!("{v} + {w}"), "1".into()]);
+    let (operator, expr) = (
+        ["+=", "min=", "max="][random.usize(..3)],
+        [format!("{v} * {w}"), format!("{v} + {w}"), "1".into(), v.into()],
+    );
     match random.u8(..5) {
         0 => format!("out({x}, n, s) <- agg<<n = count(), s = total({v})>> {}.", body.join(", ")),
         1 | 2 => format!("out({keys}) <- {}.", body.join(", ")),
-        _ => format!("out[{keys}] {operator} {} <- {}.", expr[random.usize(..3)], body.join(", ")),
+        _ => format!("out[{keys}] {operator} {} <- {}.", expr[random.usize(..4)], body.join(", ")),
     }
 }
 

@@ -6,11 +6,11 @@
 
 mod route;
 
-use juggledb_lang::ir::{Literal, Var, VarInfo};
+use juggledb_lang::ir::{Literal, Operator, Var, VarInfo};
 use juggledb_storage::Trie;
 use rustc_hash::FxHashMap;
 
-pub(super) use self::route::{Action, Route};
+pub(super) use self::route::{Action, Route, Wanted};
 use super::body::{Body, table};
 use super::estimate::Shape;
 use super::input::History;
@@ -28,6 +28,8 @@ pub(super) struct Goal<'a> {
     pub read: &'a [Var],
     /// Those of them by which the bindings are then grouped or sorted.
     pub keys: &'a [Var],
+    /// A number of which only the least value is wanted, or only the greatest.
+    pub extreme: Option<(Var, Operator)>,
     pub habits: Habits,
 }
 
@@ -104,6 +106,7 @@ impl<'a> Problem<'a> {
         Ok(problem)
     }
 
+    /// The best route found. Its cost leaves out the sorts, and allows for skew.
     pub fn solve(&self) -> Result<Route> {
         let start = Route::start(self);
         let mut best = self.greedy(start.clone(), true)?;
@@ -116,7 +119,7 @@ impl<'a> Problem<'a> {
                 best = self.beam(start, width, best);
             }
         }
-        (best.cost, best.rows) = (best.cost * best.skew, best.rows * best.skew);
+        (best.cost, best.rows) = ((best.cost - best.sorting).max(0.0) * best.skew, best.rows * best.skew);
         Ok(best)
     }
 
@@ -226,10 +229,9 @@ impl<'a> Problem<'a> {
     fn share(&self, index: usize) -> Option<f64> {
         let conditions = &self.body.conditions;
         let &[var] = &conditions[index].vars[..] else { return None };
-        conditions[index].as_limit(var, self.vars)?;
-        let limit = |other: usize| {
-            conditions[other].as_limit(var, self.vars).filter(|_| conditions[other].vars.len() == 1)
-        };
+        conditions[index].as_limit(var)?;
+        let limit =
+            |other: usize| conditions[other].as_limit(var).filter(|_| conditions[other].vars.len() == 1);
         let limits: Vec<_> = (0..conditions.len()).filter_map(limit).collect();
         let atom = *self.atoms_of[var.index()].first()?;
         let column = self.body.atoms[atom].args.iter().position(|arg| arg.var() == Some(var))?;

@@ -5,7 +5,7 @@
 
 use std::hash::BuildHasher;
 
-use juggledb_lang::ir::{Const, Expr, Literal, Term, Var};
+use juggledb_lang::ir::{Const, Expr, Literal, Operator, Term, Var};
 use smallvec::SmallVec;
 
 use super::{Move, Problem};
@@ -13,13 +13,22 @@ use super::{Move, Problem};
 /// One thing that the join does. Atoms and conditions are indices into the problem's body.
 #[derive(Clone, Debug)]
 pub(in crate::join) enum Action {
-    /// Binds a variable to the keys that the atoms' next columns share, within the `limits`. Where nothing
-    /// else uses the variable, the keys need only be counted.
-    Bind { var: Var, atoms: SmallVec<[usize; 3]>, limits: SmallVec<[usize; 2]>, is_counted: bool },
+    /// Binds a variable to the keys that the atoms' next columns share, within the `limits`.
+    Bind { var: Var, atoms: SmallVec<[usize; 3]>, limits: SmallVec<[usize; 2]>, wanted: Wanted },
     /// Finds the known value of an atom's next column.
     Seek { atom: usize },
     /// Tests a condition, or binds what it lacks, for about `rows` bindings.
     Apply { condition: usize, rows: f64 },
+}
+
+/// What is needed of a variable's keys.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::join) enum Wanted {
+    All,
+    /// Only the number of the rows that have them, since nothing else uses the variable or what follows it.
+    Count,
+    Least,
+    Greatest,
 }
 
 /// The order in which an atom's columns are read, and how far that has come.
@@ -36,6 +45,8 @@ pub(in crate::join) struct Route {
     pub walks: Vec<Walk>,
     pub rows: f64,
     pub cost: f64,
+    /// The part of the cost that goes into sorting atoms.
+    pub(super) sorting: f64,
     pub(super) known: Vec<bool>,
     pub(super) done: Vec<bool>,
     /// For each known variable, the number of its values and the width of their range.
@@ -68,6 +79,7 @@ impl Route {
             walks: problem.body.atoms.iter().map(|atom| walk(atom.args.len())).collect(),
             rows: problem.goal.rows,
             cost: 0.0,
+            sorting: 0.0,
             known: problem.goal.known.to_vec(),
             done: vec![false; problem.body.conditions.len()],
             domains: vec![(1.0, f64::INFINITY); problem.vars.len()],
@@ -177,7 +189,7 @@ impl Route {
             (_, 0) => 4.0 * self.skew.sqrt(),
             _ => 3.0,
         };
-        self.cost = (self.cost + self.rows * per_row).max(self.cost / 3.0);
+        self.cost += (self.rows * per_row).max((self.sorting - self.cost) * 2.0 / 3.0);
         self
     }
 
@@ -198,8 +210,9 @@ impl Route {
         if !walk.is_sorted_anew && !walk.columns.is_sorted() {
             walk.is_sorted_anew = true;
             if problem.goal.habits.rounds || !shape.trie.has_order(&walk.columns) {
-                self.cost += (200.0 + shape.rows * SORT_PER_CELL * args.len() as f64)
-                    / problem.history.reuses(&problem.body.atoms[atom].pred);
+                let reuses = problem.history.reuses(&problem.body.atoms[atom].pred);
+                let cost = (200.0 + shape.rows * SORT_PER_CELL * args.len() as f64) / reuses;
+                (self.cost, self.sorting) = (self.cost + cost, self.sorting + cost);
             }
         }
         self.walks[atom] = walk;
@@ -262,7 +275,7 @@ impl Route {
         let mut limits = SmallVec::<[usize; 2]>::new();
         for (index, condition) in problem.body.conditions.iter().enumerate().filter(|_| fan >= 4.0) {
             let is_last = || condition.vars.iter().all(|&other| other == var || self.known[other.index()]);
-            if !self.done[index] && is_last() && condition.as_limit(var, problem.vars).is_some() {
+            if !self.done[index] && is_last() && condition.as_limit(var).is_some() {
                 limits.push(index);
             }
         }
@@ -270,8 +283,8 @@ impl Route {
             self.done[index] = true;
             fan *= problem.weights[index];
         }
-        let is_counted = problem.body.uses[var.index()] as usize == atoms.len() + limits.len()
-            && atoms.iter().all(|&atom| self.walks[atom].depth + 1 == self.walks[atom].columns.len());
+        let wanted = self.wanted(problem, var, &atoms, limits.len());
+        let is_counted = wanted != Wanted::All;
         if !is_determined {
             let mut per_key =
                 if is_counted { atoms.len() as f64 - 1.0 } else { atoms.len() as f64 + LISTED_ROW };
@@ -299,7 +312,25 @@ impl Route {
         self.scale(if is_counted { fan.min(1.0) } else { fan });
         atoms.iter().for_each(|&atom| self.walks[atom].depth += 1);
         self.known[var.index()] = true;
-        self.actions.push(Action::Bind { var, atoms, limits, is_counted });
+        self.actions.push(Action::Bind { var, atoms, limits, wanted });
+    }
+
+    fn wanted(&self, problem: &Problem, var: Var, atoms: &[usize], limits: usize) -> Wanted {
+        let is_unused = |term: &Term| term.var().is_some_and(|var| problem.body.uses[var.index()] == 1);
+        let ends_here =
+            |&atom: &usize| self.rest(problem, atom).skip(1).all(|term| atoms.len() == 1 && is_unused(term));
+        match (problem.body.uses[var.index()] as usize - atoms.len() - limits, problem.goal.extreme) {
+            _ if !atoms.iter().all(ends_here) => Wanted::All,
+            (0, _) => Wanted::Count,
+            (1, Some((extreme, op))) if extreme == var && atoms.len() == 1 => {
+                if op == Operator::Min {
+                    Wanted::Least
+                } else {
+                    Wanted::Greatest
+                }
+            }
+            _ => Wanted::All,
+        }
     }
 
     fn scale(&mut self, factor: f64) {

@@ -115,7 +115,12 @@ macro_rules! with_identity {
 fn fold<T: Copy>(state: &mut [T], slots: Slots, values: &[T], mut combine: impl FnMut(T, T) -> T) {
     match slots {
         Slots::One(slot) => {
-            state[slot] = values.iter().fold(state[slot], |so_far, &value| combine(so_far, value))
+            // Four running values do not wait for one another, as one would for itself.
+            let (fours, rest) = values.as_chunks::<4>();
+            let lanes =
+                fours.iter().copied().reduce(|a, b| std::array::from_fn(|lane| combine(a[lane], b[lane])));
+            state[slot] =
+                lanes.iter().flatten().chain(rest).fold(state[slot], |so_far, &value| combine(so_far, value));
         }
         Slots::Each(slots) => {
             for (&slot, &value) in slots.iter().zip(values) {

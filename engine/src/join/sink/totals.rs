@@ -27,9 +27,10 @@ impl Totals {
         let is_plain = |kind: &Kind| kind.op == Operator::Total && !kind.is_wide && kind.ty != Type::Complex;
         (kinds.len() > 1 && kinds.iter().all(is_plain) && slots * kinds.len() >= CELLS).then(|| {
             // Writing the zeros spares each page a second fault.
-            let mut cells = Vec::new();
-            cells.resize(slots * kinds.len(), 0);
-            Totals { width: kinds.len(), cells }
+            Totals {
+                width: kinds.len(),
+                cells: std::iter::repeat_n(std::hint::black_box(0), slots * kinds.len()).collect(),
+            }
         })
     }
 

@@ -3,14 +3,16 @@
 //! The route rests on estimates; what is emitted here is right for the tries as they are. It relies on
 //! the data in one way only, that some levels have one key per list, and those are listed in `singles`.
 
-use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Op as Builtin, Sign, Term, Type, Var, VarInfo};
+mod conditions;
+
+use juggledb_lang::ir::{Cmp, Expr, Literal, Term, Type, Var, VarInfo};
 use juggledb_storage::Trie;
 use rustc_hash::FxHashMap;
 
-use super::body::{Condition, solve, table};
+use super::body::table;
 use super::frame::{Live, Register};
 use super::input::{History, Input};
-use super::order::{Action, Goal, Habits, Problem, Route};
+use super::order::{Action, Goal, Habits, Problem, Route, Wanted};
 use super::pipeline::{Instruction, List, Op, Pipeline, Place, Prefix};
 use crate::error::Result;
 use crate::table::{Context, Tables};
@@ -135,11 +137,10 @@ impl<'c> Compiler<'c> {
                     Some((emitter.out.pipeline.len(), emitter.out.bindings.len(), emitter.unloaded.clone()));
             }
             match action {
-                Action::Bind { var, atoms, limits, is_counted } => {
-                    let limits = limits
-                        .iter()
-                        .filter_map(|&index| problem.body.conditions[index].as_limit(*var, &vars));
-                    emitter.bind(*var, atoms, &limits.collect::<Vec<_>>(), *is_counted);
+                Action::Bind { var, atoms, limits, wanted } => {
+                    let limits =
+                        limits.iter().filter_map(|&index| problem.body.conditions[index].as_limit(*var));
+                    emitter.bind(*var, atoms, &limits.collect::<Vec<_>>(), *wanted);
                 }
                 Action::Seek { atom } => emitter.seek(*atom),
                 Action::Apply { condition, rows } => {
@@ -170,9 +171,11 @@ impl<'c> Compiler<'c> {
     ) -> Result<Cursor<'p>> {
         let (walk, source) = (&route.walks[atom], problem.body.atoms[atom]);
         let rows = &table(self.tables, &source.pred)?.rows;
-        let is_layered = source.args.is_empty()
-            || (rows.cached_flat().is_none()
-                && route.cost * LAYERED_SLOWDOWN < (rows.len() * rows.arity() * 4) as f64);
+        // A merged copy lasts only until the next change, and so would an order built from it.
+        let is_at_hand =
+            rows.runs().len() == 1 || rows.cached_flat().is_some_and(|flat| flat.has_order(&walk.columns));
+        let merging = (rows.len() * rows.arity() * 4) as f64;
+        let is_layered = source.args.is_empty() || (!is_at_hand && route.cost * LAYERED_SLOWDOWN < merging);
         let mut columns = walk.columns.to_vec();
         if habits.is_idempotent && !is_layered && columns.len() > 2 && !columns.is_sorted() {
             columns.truncate(walk.depth.max(1));
@@ -245,7 +248,7 @@ impl Emitter<'_, '_> {
         relies
     }
 
-    fn bind(&mut self, var: Var, atoms: &[usize], limits: &[(Cmp, &Expr)], is_counted: bool) {
+    fn bind(&mut self, var: Var, atoms: &[usize], limits: &[(Cmp, &Expr)], wanted: Wanted) {
         let first = &self.cursors[atoms[0]];
         let (at, parent) = (first.place(), first.position);
         let is_determined = self.rely_on_singles(atoms[0], at.level + 1);
@@ -269,7 +272,10 @@ impl Emitter<'_, '_> {
         for (cmp, limit) in limits {
             self.push(Op::Narrow { list: lists[lists.len() - 1].0, cmp: *cmp, limit: (*limit).clone() });
         }
-        if is_counted {
+        if let Wanted::Least | Wanted::Greatest = wanted {
+            self.push(Op::Extreme { list: lists[0].0, is_last: wanted == Wanted::Greatest });
+        } else if wanted == Wanted::Count {
+            atoms.iter().for_each(|&atom| self.cursors[atom].depth = self.cursors[atom].terms.len());
             let count = self.weight();
             self.push(Op::Count { lists: lists.iter().map(|(list, _)| *list).collect(), count });
             self.known[var.index()] = true;
@@ -311,11 +317,10 @@ impl Emitter<'_, '_> {
 
     fn scan(&mut self, var: Var, atoms: &[usize], limits: &[(Cmp, &Expr)]) {
         let prefixes = atoms.iter().map(|&atom| self.cursors[atom].prefix()).collect();
-        let multiplier = self.push(Op::Scan { prefixes, var });
+        let limits = limits.iter().map(|(cmp, limit)| (*cmp, (*limit).clone())).collect();
+        let multiplier = self.push(Op::Scan { prefixes, limits, var });
         self.note(var, Binding::Ascending(multiplier));
-        limits
-            .iter()
-            .for_each(|(cmp, limit)| _ = self.push(Op::Filter(*cmp, Expr::Var(var), (*limit).clone())));
+
         for &atom in atoms {
             if self.cursors[atom].trie.is_some() {
                 self.seek(atom);
@@ -331,7 +336,10 @@ impl Emitter<'_, '_> {
         let (at, parent, term) = (cursor.place(), cursor.position, cursor.terms[cursor.depth]);
         cursor.depth += 1;
         if cursor.trie.is_none() {
-            return if cursor.depth == cursor.terms.len() { self.finish(atom) } else { () };
+            if cursor.depth == cursor.terms.len() {
+                self.finish(atom);
+            }
+            return;
         }
         let same =
             self.seeks.iter().find(|seek| (seek.0, seek.1, &seek.2) == (at, parent, term)).map(|seek| seek.3);
@@ -362,87 +370,4 @@ impl Emitter<'_, '_> {
             self.push(Op::Weigh { at, parent, count });
         }
     }
-
-    fn apply(&mut self, condition: &Condition, rows: f64) -> Result<()> {
-        let unknown: Vec<Var> =
-            condition.vars.iter().copied().filter(|var| !self.known[var.index()]).collect();
-        let multiplies = !unknown.is_empty() && !matches!(condition.literal, Literal::Compare(..));
-        self.load(|var| multiplies || condition.vars.binary_search(&var).is_ok());
-        let strings = condition.vars.iter().filter(|var| !unknown.contains(var));
-        let string = match strings.collect::<Vec<_>>()[..] {
-            [&only] if self.compiler.vars[only.index()].ty == Type::String && rows > 64.0 => Some(only),
-            _ => None,
-        };
-        let op = match (condition.literal, &unknown[..]) {
-            (Literal::Compare(_, left, right), &[var]) => match (string, solve(left, right, var)) {
-                (
-                    Some(string),
-                    value @ Expr::Call(
-                        Builtin::Length
-                        | Builtin::Concat
-                        | Builtin::Upper
-                        | Builtin::Lower
-                        | Builtin::Trim
-                        | Builtin::Substring,
-                        _,
-                    ),
-                ) => Op::AssignByString { string, var, value },
-                (_, value) => Op::Assign(var, value),
-            },
-            (Literal::Compare(cmp, left, right), _) => match string {
-                Some(var) => Op::FilterString { var, test: (*cmp, left.clone(), right.clone()) },
-                _ => Op::Filter(*cmp, left.clone(), right.clone()),
-            },
-            (Literal::Range { low, high, step, var }, []) => in_range(low, high, step, *var),
-            (Literal::Range { low, high, step, var }, _) => {
-                let [low, high, step] = [low, high, step].map(|value| {
-                    let own = self.compiler.fresh(Type::Int);
-                    self.push(Op::Assign(own, value.clone()));
-                    own
-                });
-                Op::Range { low, high, step, var: *var }
-            }
-            (Literal::Not(inner), _) => self.branches(std::slice::from_ref(inner), &[], rows, true)?,
-            (Literal::Or(branches), _) => self.branches(branches, &unknown, rows, false)?,
-            (Literal::Atom(_), _) => return Ok(()),
-        };
-        let id = self.push(op);
-        let how = match condition.literal {
-            Literal::Compare(..) => Binding::Determined,
-            Literal::Range { step, .. } if !matches!(step, Expr::Const(Const::Int(0..))) => {
-                Binding::Unordered
-            }
-            _ => Binding::Ascending(id),
-        };
-        unknown.iter().for_each(|&var| self.note(var, how));
-        Ok(())
-    }
-
-    fn branches(
-        &mut self,
-        branches: &[Vec<Literal>],
-        vars: &[Var],
-        rows: f64,
-        is_negated: bool,
-    ) -> Result<Op> {
-        let habits = Habits { is_idempotent: true, ..self.habits };
-        let goal = Goal { known: &self.known, rows, read: vars, keys: &[], habits };
-        let branches = branches.iter().map(|branch| Ok(self.compiler.conjunction(branch, goal)?.pipeline));
-        let (branches, origin) = (branches.collect::<Result<_>>()?, self.compiler.register());
-        vars.iter().for_each(|var| _ = self.compiler.sources.remove(var));
-        Ok(match vars {
-            [] => Op::Exists { branches, origin, is_negated },
-            _ => Op::Union { branches, origin, vars: vars.to_vec() },
-        })
-    }
-}
-
-/// The test that a known int is in a range: it is a whole number of steps from `low`, and on the way to `high`.
-fn in_range(low: &Expr, high: &Expr, step: &Expr, var: Var) -> Op {
-    let minus = |a: Expr, b: Expr| Expr::Sum(vec![(Sign::Plus, a), (Sign::Minus, b)]);
-    let (gone, left) = (minus(Expr::Var(var), low.clone()), minus(high.clone(), Expr::Var(var)));
-    let rest = Expr::Call(Builtin::Mod, vec![gone.clone(), step.clone()]);
-    let [gone, left] = [gone, left].map(|distance| Expr::Product(vec![distance, step.clone()]));
-    let least = Expr::Call(Builtin::Min, vec![gone, left, Expr::Sum(vec![(Sign::Minus, rest)])]);
-    Op::Filter(Cmp::Ge, least, Expr::Const(Const::Int(0)))
 }
