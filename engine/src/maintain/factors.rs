@@ -4,7 +4,7 @@
 //! A plan whose factors are kept is stored as the text of its steps. It is always used as read back from that
 //! text, so a database behaves the same before and after it is reopened.
 
-use juggledb_lang::ir::{Fold, Head, Name, Rule, Schema, Stratum, Type};
+use juggledb_lang::ir::{Aggregator, Fold, Head, Name, Rule, Schema, Stratum, Type};
 use juggledb_lang::{check_text, print};
 use serde::{Deserialize, Serialize};
 
@@ -32,10 +32,17 @@ pub(super) fn is_oversized(factor: f64, inputs: usize, slack: f64) -> bool {
     factor > slack * (4 * inputs + 1024) as f64
 }
 
-/// The plan of a stratum without recursion, if it has factors.
+/// The plan of a stratum without recursion, if it has factors, or makes a total and a count of an average.
 pub(crate) fn plan(stratum: &Stratum, tables: &Tables, cx: Context) -> Result<Option<Plan>> {
     let plan = plan::plan_lasting(&stratum.rules.iter().collect::<Vec<_>>(), tables, cx)?;
-    Ok(plan.steps.iter().any(|step| step.output.is_none()).then_some(plan))
+    let averages = |rule: &Rule| match &rule.fold {
+        Fold::Groups { aggregates, .. } => {
+            aggregates.iter().any(|each| matches!(each.aggregator, Aggregator::Avg(_)))
+        }
+        _ => false,
+    };
+    Ok((plan.steps.iter().any(|step| step.output.is_none()) || stratum.rules.iter().any(averages))
+        .then_some(plan))
 }
 
 /// A plan's steps, or none if a factor is expected to be too large to keep.

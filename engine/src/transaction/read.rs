@@ -72,8 +72,12 @@ impl Session {
         self.transient.forget_stale();
         let Transient { strata, complete, .. } = &self.transient;
         let is_open = |stratum: &&Stratum| !stratum.preds.iter().all(|pred| complete.contains_key(pred));
-        let strata: Vec<Stratum> = strata.iter().filter(is_open).cloned().collect();
-        let open: FxHashSet<Name> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
+        let open: FxHashSet<Name> =
+            strata.iter().filter(is_open).flat_map(|stratum| &stratum.preds).cloned().collect();
+        let needs_any =
+            wanted.iter().flat_map(Rule::reads).chain(whole.iter().cloned()).any(|pred| open.contains(&pred));
+        let strata: Vec<Stratum> =
+            strata.iter().filter(|stratum| needs_any && is_open(stratum)).cloned().collect();
         let (mut strata, schemas) = self.demanded(strata, wanted, whole);
 
         let mut taken = Vec::new();
