@@ -14,12 +14,14 @@ use crate::interrupt::Interruptible;
 use crate::output::{Printer, Rows, TextWriter};
 use crate::progress::ProgressLine;
 use crate::terminal::{Style, seconds};
-use crate::watchdog::timed_out;
+use crate::watchdog::{resident, timed_out};
 
 /// What lasts from one job to the next.
 pub struct Runner {
     options: Options,
     timeout: Option<Duration>,
+    max_memory: Option<u64>,
+    resident_at_start: u64,
     /// Of two with one name, the later counts.
     params: Vec<(String, Value<'static>)>,
     pub timings: bool,
@@ -32,18 +34,23 @@ impl Runner {
         if let Some(threads) = settings.threads {
             options = options.threads(threads.into());
         }
-        if let Some(bytes) = settings.max_memory {
-            options = options.max_memory(bytes);
-        }
-        let Settings { timeout, timings, format, .. } = *settings;
+        let Settings { timeout, max_memory, timings, format, .. } = *settings;
+        let (resident_at_start, printer) = (max_memory.map_or(0, |_| resident()), Printer::new(format));
         let mut runner =
-            Runner { options, timeout, params: Vec::new(), timings, printer: Printer::new(format) };
+            Runner { options, timeout, max_memory, resident_at_start, params: Vec::new(), timings, printer };
         settings.params.iter().for_each(|(name, value)| runner.set_param(name, value));
         runner
     }
 
     pub fn set_param(&mut self, name: &str, value: &str) {
         self.params.push((name.trim_start_matches('$').into(), Value::parse(value)));
+    }
+
+    /// The library limits the growth during one call, so what earlier calls left behind is taken off here.
+    /// Some of that is only the allocator's spare memory, and there must be room to look and to delete.
+    fn memory_left(&self, limit: u64) -> u64 {
+        let held = resident().saturating_sub(self.resident_at_start);
+        limit.saturating_sub(held.saturating_sub(limit / 4)).max(limit.min(1 << 20))
     }
 
     pub fn job(&self) -> Job<'_> {
@@ -64,6 +71,10 @@ impl Job<'_> {
         if let Some(timeout) = self.runner.timeout {
             options = options.timeout(timeout.saturating_sub(self.started.elapsed()));
         }
+        let memory = self.runner.max_memory.map(|limit| self.runner.memory_left(limit));
+        if let Some(bytes) = memory {
+            options = options.max_memory(bytes);
+        }
         let progress = ProgressLine::start();
         if let Some(progress) = &progress {
             options = options.progress(progress.observer());
@@ -72,6 +83,9 @@ impl Job<'_> {
             // The library's message would name the time that was left, and not the user's limit.
             Some(timeout) if error.kind() == ErrorKind::Timeout => {
                 timed_out(timeout).with_hint("raise `--timeout`, or look for a recursion that never ends")
+            }
+            _ if error.kind() == ErrorKind::Limit && memory < self.runner.max_memory => {
+                Failure::from(error).with_hint("part of `--max-memory` was held already, by earlier work")
             }
             _ => error.into(),
         })

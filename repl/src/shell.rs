@@ -36,7 +36,7 @@ pub fn run(settings: &Settings) -> Result<ExitCode> {
     let target = Target { db, open: None, spoiled: false };
     let mut shell = Shell { runner: Runner::new(settings), target, folder: settings.db.clone() };
     if !interactive {
-        return piped::run(&mut shell);
+        return piped::run(&mut shell, settings.max_memory);
     }
     editor::run(&mut shell)?;
     if shell.in_transaction() {
@@ -65,9 +65,9 @@ struct Target {
 }
 
 impl Shell {
-    fn enter(&mut self, entry: &Entry) -> Result<Flow> {
+    fn enter(&mut self, entry: Entry) -> Result<Flow> {
         match entry {
-            Entry::Command(line) => self.command(line),
+            Entry::Command(line) => self.command(&line),
             Entry::Program(text) => self.run_program(source::text(text, ENTRY)).map(|()| Flow::Continue),
         }
     }

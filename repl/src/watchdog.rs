@@ -52,6 +52,7 @@ fn out_of_memory(limit: u64) -> Failure {
     .with_hint("raise `--max-memory`, or narrow the query")
 }
 
-fn resident() -> u64 {
+/// The bytes of memory that this process holds.
+pub fn resident() -> u64 {
     memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)
 }

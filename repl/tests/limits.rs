@@ -1,13 +1,10 @@
 //! Past a limit comes a quick, clear error; below it, large programs work.
 
-#![cfg(unix)]
-
 mod common;
 
 use std::io;
 
 use common::{Folder, JUGGLE, Ran};
-use nix::sys::resource::{UsageWho, getrusage};
 
 const ENDLESS: &str = "n(0). n(x + 1) <- n(x). _[] += 1 <- n(_).";
 
@@ -91,31 +88,73 @@ fn the_timeout_holds_while_nobody_reads_the_output_or_ends_the_input() {
     }
 }
 
-/// Each runs in the REPL, where only the library's own checks can stop it.
-#[test]
-fn a_memory_limit_of_300_mb_keeps_the_process_below_600() {
-    let folder = Folder::new();
-    let padding = "x".repeat(2_000);
-    // A child's peak counts what its parent held on starting it, so this process must not hold the file.
-    let script = format!("seq 330000 | sed 's/.*/&,&{padding}/' > wide.csv");
-    Ran::of(&mut folder.command("sh", &["-c", &script]), b"").ok();
-    let numbers = "n(x) <- int:range(1, 20000, 1, x).";
-    let wide = joined(16, ", ", |_| "c".into());
-    for (what, program) in [
-        ("a join", format!("{numbers} _(a, b, {wide}) <- n(a), n(b), c = a * b + 3000000000.")),
-        ("a product for output", format!("{numbers} ?- n(a), n(b), n(c).")),
-        ("a fixpoint", r#"s("a"). s(x + x) <- s(x). _[] += 1 <- s(_)."#.into()),
-        ("an import", r#"t(a, b) -> int(a), string(b). import t from "wide.csv"."#.into()),
-    ] {
-        let ran = folder.feed(&["--max-memory", "300M"], program + "\n");
-        assert!(peak_megabytes() < 600, "{what} took {} MB", peak_megabytes());
-        ran.fails("limit");
-    }
-    assert_eq!(folder.juggle(&["run", "-e", "_(1).", "--max-memory", "300M"]).ok(), "1\n");
-}
+/// These run in the REPL, where no watchdog helps. Those that fill memory slowly get a small limit.
+#[cfg(target_os = "linux")]
+mod memory {
+    use std::fs;
+    use std::io::{BufRead, BufReader, Write};
 
-/// Of the largest child process so far.
-fn peak_megabytes() -> i64 {
-    let unit = if cfg!(target_os = "macos") { 1 } else { 1024 };
-    getrusage(UsageWho::RUSAGE_CHILDREN).unwrap().max_rss() * unit / 1_000_000
+    use super::*;
+
+    /// The errors of the entries, after checking that the process stayed below twice its limit.
+    fn errors_within(megabytes: u64, folder: &Folder, entries: &str) -> String {
+        let mut command =
+            folder.command(JUGGLE, &["--max-memory", &format!("{megabytes}M"), "--threads", "2"]);
+        let mut child = command.stdout(std::process::Stdio::null()).spawn().unwrap();
+        let mut input = child.stdin.take().unwrap();
+        writeln!(input, "{entries}\n.timer on\n_(1).").unwrap();
+        let lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+        let errors = lines.take_while(|line| !line.starts_with("time: ")).collect();
+
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        let peak =
+            status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap();
+        assert!(peak * 1024 < 2 * megabytes * 1_000_000, "the peak was {peak} KB");
+        drop(input);
+        child.wait().unwrap();
+        errors
+    }
+
+    #[test]
+    fn a_join_stops_at_the_limit() {
+        let join =
+            format!("_(a, b, {}) <- n(a), n(b), c = a * b + 3000000000.", joined(16, ", ", |_| "c".into()));
+        let errors = errors_within(64, &Folder::new(), &format!("n(x) <- int:range(1, 20000, 1, x). {join}"));
+        assert!(errors.starts_with("error[limit]: "), "{errors}");
+    }
+
+    #[test]
+    fn a_fixpoint_stops_at_the_limit() {
+        let errors = errors_within(300, &Folder::new(), r#"s("a"). s(x + x) <- s(x). _[] += 1 <- s(_)."#);
+        assert!(errors.starts_with("error[limit]: "), "{errors}");
+    }
+
+    #[test]
+    fn an_import_stops_at_the_limit_and_many_small_ones_do_too() {
+        let (folder, padding) = (Folder::new(), "x".repeat(2_000));
+        let rows = |from: usize, count| joined(count, "\n", |i| format!("{i},{}{padding}", from + i));
+        let declaration = "t(a, b) -> int(a), string(b).";
+        folder.write("all.csv", rows(0, 70_000));
+        let errors = errors_within(64, &folder, &format!(r#"{declaration} import t from "all.csv"."#));
+        assert!(errors.starts_with("error[limit]: "), "{errors}");
+
+        (0..7).for_each(|part| folder.write(&format!("{part}.csv"), rows(part * 10_000, 10_000)));
+        let imports = joined(7, "\n", |part| format!(r#"import t from "{part}.csv"."#));
+        let errors = errors_within(64, &folder, &format!("{declaration}\n{imports}"));
+        assert!(errors.contains("held already"), "{errors}");
+    }
+
+    #[test]
+    fn output_may_be_far_larger_than_the_limit() {
+        let query = format!(r#"_(i, "{}") <- int:range(1, 70000, 1, i)."#, "x".repeat(2_000));
+        assert_eq!(errors_within(64, &Folder::new(), &query), "");
+    }
+
+    #[test]
+    fn an_entry_that_never_ends_is_not_read_for_ever() {
+        let endless = fs::File::open("/dev/zero").unwrap();
+        let folder = Folder::new();
+        let output = folder.command(JUGGLE, &["--max-memory", "8M"]).stdin(endless).output().unwrap();
+        assert!(output.stderr.starts_with(b"error[limit]: ") && output.status.code() == Some(1));
+    }
 }

@@ -63,7 +63,7 @@ pub fn run(shell: &mut Shell) -> Result {
             let _ = editor.append_history(path);
         }
         for entry in entries_of(&typed).0 {
-            match shell.enter(&entry) {
+            match shell.enter(entry) {
                 Ok(Flow::Continue) => {}
                 Ok(Flow::Quit) => return Ok(()),
                 Err(Failure::ClosedPipe) => return Err(Failure::ClosedPipe),

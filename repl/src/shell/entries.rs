@@ -36,11 +36,11 @@ impl Entries {
 
     /// The unfinished entry at the end of the input, if there is one.
     pub fn finish(&mut self) -> Option<Entry> {
-        self.is_pending().then(|| Entry::Program(std::mem::take(&mut self.pending)))
+        (!self.pending.is_empty()).then(|| Entry::Program(std::mem::take(&mut self.pending)))
     }
 
-    pub fn is_pending(&self) -> bool {
-        !self.pending.is_empty()
+    pub fn pending_bytes(&self) -> usize {
+        self.pending.len()
     }
 }
 
