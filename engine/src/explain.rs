@@ -6,6 +6,8 @@
 mod dot;
 mod json;
 mod report;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::time::Instant;

@@ -106,7 +106,11 @@ impl<'a> Catalog<'a> {
         }
         let measure = || match (self.statistics, self.table(pred)) {
             (_, Some(table)) if !table.is_empty() => measured(table),
-            (Statistics::Measured(_), _) => featureless(1.0, arity, false),
+            // One row would make every column look like a key. A last column of floats is most likely a value.
+            (Statistics::Measured(_), table) => {
+                let last = table.and_then(|table| table.layouts.last());
+                featureless(2.0, arity, matches!(last, Some(Layout::Float | Layout::Complex)))
+            }
             (Statistics::Declared(all), _) => {
                 let declared = all.get(pred);
                 let largest = || all.values().filter_map(|declared| declared.rows).max();

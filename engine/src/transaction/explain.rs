@@ -1,7 +1,7 @@
 //! Walks a program as running it would, and has each part explained on the tables that it would see.
 //!
-//! Only what a plan depends on is computed. A predicate that demand would compute in part is left unknown,
-//! since all of it may be far more work than the program is.
+//! Only what a plan depends on is computed. A predicate that demand would compute in part is left unknown
+//! unless it is small, since all of it may be far more work than the program is.
 
 use juggledb_lang::ir::{Name, Recursion, Rule, Stratum};
 use juggledb_lang::{Program, Statement, Tuples};
@@ -11,10 +11,13 @@ use super::{Report, Request, Session};
 use crate::error::{ErrorKind, Result};
 use crate::explain::{ExplainFormat, Explanation};
 use crate::maintain::Derived;
-use crate::plan::{Step, Trust};
+use crate::plan::{Step, Trust, plan_lasting};
 use crate::table::{Context, Tables};
 
 const KEPT: &str = "kept and maintained";
+
+/// About a second's work.
+const AFFORDABLE_BOUND: f64 = 1e7;
 
 struct Walk<'a> {
     session: Session,
@@ -101,6 +104,9 @@ impl Walk<'_> {
     fn stratum(&mut self, stratum: &Stratum) -> Result<()> {
         let own = if self.analyze { &[][..] } else { &stratum.preds };
         let (tables, mut trust) = self.tables(stratum.rules.iter(), own)?;
+        if self.unknown.contains(&stratum.preds[0]) && self.is_affordable(stratum, &tables)? {
+            self.unknown.remove(&stratum.preds[0]);
+        }
         let mut remark = None;
         if !self.session.is_transient(&stratum.preds[0]) {
             trust = Trust::Finiteness;
@@ -117,6 +123,17 @@ impl Walk<'_> {
         }
         let remark = |step: &Step| remark.filter(|_| step.output.is_none()).map(String::from);
         self.explanation.stratum(stratum, trust, &remark, &tables, self.cx)
+    }
+
+    /// Whether all of a stratum may be computed for the sake of its statistics, though a run would not.
+    fn is_affordable(&self, stratum: &Stratum, tables: &Tables) -> Result<bool> {
+        let mut reads = stratum.rules.iter().flat_map(Rule::reads);
+        if stratum.recursion != Recursion::None || reads.any(|pred| self.unknown.contains(&pred)) {
+            return Ok(false);
+        }
+        let plan = plan_lasting(&stratum.rules.iter().collect::<Vec<_>>(), tables, self.cx)?;
+        Ok(self.analyze
+            || plan.steps.iter().flat_map(|step| step.size).all(|size| size.bound <= AFFORDABLE_BOUND))
     }
 
     fn statements(&mut self, mut rest: &[Statement]) -> Result<()> {

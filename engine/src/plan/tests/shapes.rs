@@ -50,7 +50,13 @@ fn largest_bound(plan: &Plan) -> f64 {
 #[test]
 fn the_papers_rule_gets_the_papers_steps() {
     let expected = "Y | T | Q:proj1 R S | T | Q:proj2 Q:psi1 U V | W | Q:psi2 Q:psi3 Q:psi4 T";
-    assert_eq!(outline(&paper().plan(PAPER)), expected);
+    let mut world = paper();
+    assert_eq!(outline(&world.plan(PAPER)), expected);
+    for name in ["R", "S", "U", "V", "W", "Y"] {
+        world.relation::<2>(name, []);
+    }
+    world.relation::<4>("T", []);
+    assert_eq!(outline(&world.plan(PAPER)), expected, "without any rows");
 }
 
 #[test]

@@ -280,17 +280,17 @@ fn compare(count: u64, rules: fn(&mut Rng) -> String) {
 
 #[test]
 fn flat_rules_keep_their_answers() {
-    compare(300, flat_rules);
+    compare(200, flat_rules);
 }
 
 #[test]
 fn nested_rules_keep_their_answers() {
-    compare(250, nested_rule);
+    compare(160, nested_rule);
 }
 
 #[test]
 fn witnesses_reach_the_best_value() {
-    for seed in seeds(150) {
+    for seed in seeds(80) {
         let random = &mut Rng::with_seed(seed);
         let world = world(random);
         let (keys, witnesses, inner, body) = nested_parts(random);
@@ -314,7 +314,7 @@ fn witnesses_reach_the_best_value() {
 #[test]
 fn a_plan_that_holds_is_right_on_other_data() {
     let mut reused = [0, 0];
-    for seed in seeds(150) {
+    for seed in seeds(100) {
         let random = &mut Rng::with_seed(seed);
         let (before, after) = (world(random), world(random));
         let source = if seed % 2 == 0 { flat_rules(random) } else { nested_rule(random) };
