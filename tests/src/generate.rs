@@ -4,6 +4,7 @@
 //! products of small binary fractions, so that no plan can round them differently.
 
 mod aggregates;
+mod algebra;
 mod body;
 mod cycles;
 mod data;
@@ -34,16 +35,19 @@ pub enum Family {
     Lattice,
     /// Recursion by steps.
     Steps,
+    /// Long sums of products of dense functions, as in matrix chains and graphical models.
+    Algebra,
 }
 
 impl Family {
-    pub const ALL: [Family; 6] = [
+    pub const ALL: [Family; 7] = [
         Family::Joins,
         Family::Aggregates,
         Family::Nested,
         Family::Recursion,
         Family::Lattice,
         Family::Steps,
+        Family::Algebra,
     ];
 }
 
@@ -207,6 +211,7 @@ impl Generator {
                 Family::Recursion => self.plain_cycle(),
                 Family::Lattice => self.lattice_cycle(),
                 Family::Steps => self.step_cycle(),
+                Family::Algebra => self.algebra_rule(false),
             }
         }
         for _ in 0..self.rng.usize(..3) {
@@ -215,6 +220,7 @@ impl Generator {
                 Family::Joins => self.plain_rule(is_query),
                 Family::Aggregates => self.aggregate_rule(is_query),
                 Family::Nested => self.nested_rule(is_query),
+                Family::Algebra => self.algebra_rule(true),
                 _ => self.any_rule(is_query),
             }
         }

@@ -17,7 +17,7 @@ impl Generator {
         }
     }
 
-    fn group_keys(&mut self, body: &Body) -> Columns {
+    pub(super) fn group_keys(&mut self, body: &Body) -> Columns {
         let count = self.pick(&[0, 0, 1, 1, 1, 2, 2, 3]);
         let ids: Columns = body.vars.iter().filter(|(_, sort)| *sort == Id).cloned().collect();
         let candidates = if self.chance(0.7) { ids } else { body.ordered_vars() };
@@ -33,7 +33,7 @@ impl Generator {
         keys
     }
 
-    fn short_form(&mut self, is_query: bool) {
+    pub(super) fn short_form(&mut self, is_query: bool) {
         let body = self.body(true);
         let keys = self.computed_keys(&body);
         let (value, sort) = self.count_or_measure(&body, is_query);
@@ -171,7 +171,14 @@ impl Generator {
         self.folding_rule(keys, outputs, &format!("agg<<result = {layers}({value})>>"), &body, is_query);
     }
 
-    fn folding_rule(&mut self, keys: Columns, outputs: Columns, fold: &str, body: &Body, is_query: bool) {
+    pub(super) fn folding_rule(
+        &mut self,
+        keys: Columns,
+        outputs: Columns,
+        fold: &str,
+        body: &Body,
+        is_query: bool,
+    ) {
         let is_function = outputs.len() == 1 && (outputs[0].1 == Complex || self.chance(0.7));
         let mut columns = [keys, outputs].concat();
         if !is_function && self.chance(0.2) {

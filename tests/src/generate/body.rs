@@ -1,7 +1,7 @@
 //! Random rule bodies: atoms in the shape of a graph or at random, and then conditions on their variables.
 
 use super::Sort::{Complex, Float, Id, Int, Text};
-use super::{Generator, Pred, Sort, written};
+use super::{Family, Generator, Pred, Sort, written};
 use crate::commas;
 
 #[derive(Clone, Default)]
@@ -36,6 +36,9 @@ impl Body {
 impl Generator {
     /// A body with conditions. With `factors`, some of its functions are left to the expression.
     pub(super) fn body(&mut self, factors: bool) -> Body {
+        if self.settings.family == Family::Algebra {
+            return self.network(factors);
+        }
         let mut body = Body::default();
         self.atoms(&mut body, factors);
         self.conditions(&mut body);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::Sort::{Complex, Float, Id, Int, Text, Truth};
-use super::{Generator, Pred, Settings, Sort, Table};
+use super::{Family, Generator, Pred, Settings, Sort, Table};
 use crate::value::{Row, Type, Value};
 
 const TEXTS: [&str; 12] = ["", "a", "b", "ab", "abc", "Z", " a ", "é", "12", "-3", "it's", "q\"\\\n"];
@@ -37,7 +37,9 @@ pub(super) struct Domains {
 impl Domains {
     pub fn new(settings: Settings, rng: &mut Rng) -> Domains {
         let rows = settings.rows;
+        let is_algebra = settings.family == Family::Algebra;
         let count = match rng.u8(..3) {
+            _ if is_algebra => rng.usize(2..=rows.isqrt()),
             _ if rows <= 20 => rng.usize(2..=6),
             _ if rows <= 40 => rng.usize(5..=8),
             0 => rng.usize(rows.isqrt() / 2..=2 * rows.isqrt()),
@@ -47,6 +49,7 @@ impl Domains {
         let from =
             |first: i64, stride: i64| (0..count as i64).map(|i| Value::Int(first + i * stride)).collect();
         let kind = rng.u8(..if settings.extremes { 12 } else { 10 });
+        let kind = if is_algebra && rng.bool() { kind % 6 } else { kind };
         let mut ids: Vec<Value> = match kind {
             0..4 => from(rng.i64(0..2), 1),
             4..6 => from(-(count as i64) / 2, 1),
@@ -128,7 +131,8 @@ impl Generator {
         let id_keys = pred.keys().iter().take_while(|&&sort| sort == Id).count();
         // Now and then every combination of ids is there, as in a dense matrix, or each first key just once.
         let full = Some(ids.len().pow(id_keys.min(3) as u32)).filter(|&full| full <= 3 * most && count > 3);
-        let full = full.filter(|_| self.chance(0.3));
+        let full =
+            full.filter(|_| self.chance(if self.settings.family == Family::Algebra { 0.85 } else { 0.3 }));
         let unique = if pred.keys().len() > 1 && self.chance(0.15) { 1 } else { pred.keys().len() };
         let mut rows = BTreeMap::new();
         for index in 0..full.unwrap_or(count) {

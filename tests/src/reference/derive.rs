@@ -115,6 +115,11 @@ impl Deriver<'_> {
         let writing = |offset| -> Vec<&Rule> {
             rules.iter().zip(offsets).filter(|(_, own)| **own == offset).map(|(rule, _)| *rule).collect()
         };
+        let needs_rows =
+            |rule: &&Rule| rule.reads().iter().any(|read| preds.contains(read.pred) && !read.is_negated);
+        if ![writing(Some(0)), writing(Some(1))].concat().iter().all(needs_rows) {
+            return Err(Failure::Undecided("a rule can fire at a step that has no rows"));
+        }
         for rule in writing(None) {
             self.apply(rule, None, sources, tables)?;
         }

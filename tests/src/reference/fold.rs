@@ -95,11 +95,17 @@ fn grouped(
         }
         _ => solver.values(&rule.head, binding),
     };
+    let counts = |a: &Aggregate| ["count", "count_distinct", "total"].contains(&a.layers[0].op.as_str());
+    let counts_nothing = keys.is_empty() && aggregates.iter().all(counts);
+    let zero = |aggregate: &Aggregate| Value::Int(0).widened(ordered.bound[&aggregate.result]);
     let group_tuples = |group: &Vec<Member>| {
         let members: Vec<&Member> = group.iter().collect();
         let mut choices = vec![group[0].0.clone()];
         for (position, aggregate) in aggregates.iter().enumerate() {
-            let (value, best) = Folder { solver, position }.layers(&aggregate.layers, &members)?;
+            let folder = Folder { solver, position };
+            let is_zero = || counts_nothing && folder.parts(&aggregate.layers, &members).is_empty();
+            let folded = folder.layers(&aggregate.layers, &members);
+            let (value, best) = folded.or_else(|| is_zero().then(|| (zero(aggregate), Vec::new())))?;
             if aggregate.layers[0].op.starts_with("arg") {
                 let listed = &aggregate.layers[0].vars;
                 let assigned = |(choice, witness): (&Binding, &&Binding)| {
@@ -115,25 +121,12 @@ fn grouped(
         let rows: BTreeSet<Row> = choices.iter().filter_map(head).collect();
         (!rows.is_empty()).then(|| Vec::from_iter(rows))
     };
-    let tuples: Vec<Choice> = groups.values().filter_map(group_tuples).collect();
-
-    let counts = |a: &Aggregate| ["count", "count_distinct", "total"].contains(&a.layers[0].op.as_str());
-    let survives = |group: &Vec<Member>| {
-        let members: Vec<&Member> = group.iter().collect();
-        let has_parts = |(position, a): (usize, &Aggregate)| {
-            !Folder { solver, position }.parts(&a.layers, &members).is_empty()
-        };
-        aggregates.iter().enumerate().any(has_parts)
-    };
-    if keys.is_empty() && tuples.is_empty() && aggregates.iter().all(counts) && !groups.values().any(survives)
-    {
+    if counts_nothing && groups.is_empty() {
         let mut zeros = vec![None; rule.var_count];
-        aggregates
-            .iter()
-            .for_each(|a| zeros[a.result] = Some(Value::Int(0).widened(ordered.bound[&a.result])));
+        aggregates.iter().for_each(|aggregate| zeros[aggregate.result] = Some(zero(aggregate)));
         return head(&zeros).into_iter().map(|row| vec![row]).collect();
     }
-    tuples
+    groups.values().filter_map(group_tuples).collect()
 }
 
 /// Folds the aggregate at `position`.

@@ -85,3 +85,4 @@ family!(nested, Family::Nested);
 family!(recursion, Family::Recursion);
 family!(lattice, Family::Lattice);
 family!(steps, Family::Steps);
+family!(algebra, Family::Algebra);
