@@ -97,7 +97,7 @@ impl Snapshot {
     }
 
     /// Writes a program that rebuilds this state in an empty database: its declarations, rules,
-    /// constraints and stored facts. Being one program, it makes one block.
+    /// constraints and stored facts. Its comments put each of them back in its block.
     pub fn dump(&self, mut out: impl Write) -> Result<()> {
         catalog::dump(
             &self.state,

@@ -1,9 +1,15 @@
 //! A state as a program that rebuilds it. Equal states give equal text.
+//!
+//! A program is one block, so comments mark a dump's sections: every declaration, then each block with its
+//! unsigned facts, then the inserted facts. Run with those marks a dump restores the blocks. Run without them
+//! it still gives the same rows.
 
+use std::fmt;
 use std::io::{BufWriter, Write};
+use std::ops::Range;
 
-use juggledb_lang::ir::Schema;
-use juggledb_lang::print;
+use juggledb_lang::ir::{Const, Name, Schema};
+use juggledb_lang::{parse_literal, print};
 use juggledb_storage::Trie;
 
 use super::State;
@@ -11,47 +17,92 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::formats::sorted_rows;
 use crate::table::{Context, Table, decode};
 
-pub(crate) fn dump(state: &State, out: &mut dyn Write, cx: Context) -> Result<()> {
-    let failed = |cause| Error::new(ErrorKind::Io, format!("cannot write the dump: {cause}"));
-    let mut out = BufWriter::with_capacity(1 << 16, out);
-    let mut line = |text: std::fmt::Arguments| writeln!(out, "{text}").map_err(failed);
+const FIRST_LINE: &str = "// juggle dump";
+/// The block's name follows, as a string literal.
+const BLOCK: &str = "// block ";
+const INSERTED: &str = "// inserted facts";
 
+pub(crate) fn dump(state: &State, out: &mut dyn Write, cx: Context) -> Result<()> {
+    let mut out = Printer { out: BufWriter::with_capacity(1 << 16, out), cx };
     let mut schemas: Vec<&Schema> = state.catalog.schemas.values().collect();
     schemas.sort_by_key(|schema| &schema.name);
-    schemas.iter().try_for_each(|schema| line(format_args!("{schema}")))?;
+    out.line(FIRST_LINE)?;
+    schemas.iter().try_for_each(|schema| out.line(schema))?;
     for (name, block) in state.catalog.blocks() {
-        if block.clauses().next().is_some() {
-            line(format_args!("\n// block {}", name.escape_debug()))?;
+        out.line(format_args!("\n{BLOCK}{}", Const::String(name.clone())))?;
+        block.text().lines().try_for_each(|clause| out.line(clause))?;
+        for pred in &block.states {
+            let stated = state.facts.claims.get(pred).and_then(|claims| claims.stated.get(name));
+            stated.iter().try_for_each(|rows| out.facts("", &state.catalog.schemas[pred], rows.flat()?))?;
         }
-        block.clauses().try_for_each(|clause| line(format_args!("{clause}")))?;
     }
+    out.line(format_args!("\n{INSERTED}"))?;
     for schema in schemas {
-        let table = &state.facts.tables[&schema.name];
-        if table.is_empty() {
-            continue;
+        let mut rows = state.facts.tables[&schema.name].rows.flat()?;
+        if let Some(claims) = state.facts.claims.get(&schema.name) {
+            rows = rows.difference(&claims.stated_among(&rows)?)?.union(&claims.pinned.flat()?)?;
         }
-        line(format_args!(""))?;
-        let all = table.rows.flat()?;
-        let (stated, inserted) = match state.facts.claims.get(&schema.name) {
-            None => (Trie::empty(all.arity()), all),
-            Some(claims) => {
-                let stated = claims.stated_among(&all)?;
-                let inserted = all.difference(&stated)?.union(&claims.pinned.flat()?)?;
-                (stated, inserted)
-            }
-        };
-        for (sign, rows) in [("", stated), ("+", inserted)] {
-            let rows = sorted_rows(&Table::new(table.layouts.clone(), rows), cx)?;
-            let (mut words, mut values) = (Vec::new(), Vec::new());
-            for index in 0..rows.len() {
-                rows.row(index, &mut words);
-                values.clear();
-                for (column, &layout) in table.layouts.iter().enumerate() {
-                    values.extend(decode(layout, &words[table.level_of(column)..], cx.strings)?);
-                }
-                line(format_args!("{sign}{}.", print::fact(&schema.name, &values, schema.is_function)))?;
-            }
-        }
+        out.facts("+", schema, rows)?;
     }
-    out.flush().map_err(failed)
+    out.out.flush().map_err(failed)
+}
+
+struct Printer<'a> {
+    out: BufWriter<&'a mut dyn Write>,
+    cx: Context<'a>,
+}
+
+impl Printer<'_> {
+    fn line(&mut self, text: impl fmt::Display) -> Result<()> {
+        writeln!(self.out, "{text}").map_err(failed)
+    }
+
+    fn facts(&mut self, sign: &str, schema: &Schema, rows: Trie) -> Result<()> {
+        let table = Table { rows: rows.into(), ..Table::empty(&schema.types) };
+        let (rows, mut words, mut values) = (sorted_rows(&table, self.cx)?, Vec::new(), Vec::new());
+        for index in 0..rows.len() {
+            rows.row(index, &mut words);
+            values.clear();
+            for (column, &layout) in table.layouts.iter().enumerate() {
+                values.extend(decode(layout, &words[table.level_of(column)..], self.cx.strings)?);
+            }
+            self.line(format_args!("{sign}{}.", print::fact(&schema.name, &values, schema.is_function)))?;
+        }
+        Ok(())
+    }
+}
+
+fn failed(cause: std::io::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot write the dump: {cause}"))
+}
+
+/// Where the sections of a dump lie in its text.
+pub(crate) struct Sections {
+    pub declarations: Range<usize>,
+    pub blocks: Vec<(Name, Range<usize>)>,
+    /// The inserted facts, and whatever has been added after them.
+    pub rest: Range<usize>,
+}
+
+impl Sections {
+    /// `None` unless the text has a dump's marks.
+    pub fn of(text: &str) -> Option<Sections> {
+        if text.lines().next()?.trim_start_matches('\u{feff}') != FIRST_LINE {
+            return None;
+        }
+        let mut sections = Sections { declarations: 0..0, blocks: Vec::new(), rest: 0..text.len() };
+        for line in text.split_inclusive('\n') {
+            let start = sections.rest.start;
+            if line.trim_end() == INSERTED {
+                return Some(sections);
+            }
+            if let Some(Const::String(name)) = line.trim_end().strip_prefix(BLOCK).and_then(parse_literal) {
+                sections.blocks.push((name, start..start));
+            }
+            sections.rest.start += line.len();
+            sections.blocks.last_mut().map_or(&mut sections.declarations, |(_, range)| range).end =
+                sections.rest.start;
+        }
+        None
+    }
 }

@@ -16,7 +16,7 @@ use juggledb_lang::ir::{Name, Recursion, Schema, Stratum};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use block::Block;
-pub(crate) use dump::dump;
+pub(crate) use dump::{Sections, dump};
 pub(crate) use facts::Facts;
 
 use crate::error::Result;

@@ -18,6 +18,7 @@ pub(crate) enum Access {
     Anywhere,
 }
 
+#[derive(Clone)]
 pub(crate) struct Files {
     pub access: Access,
     /// Where the relative paths written in the program start.

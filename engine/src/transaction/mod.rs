@@ -13,6 +13,7 @@ mod files;
 mod lookup;
 mod read;
 mod remove;
+mod restore;
 mod update;
 
 use std::sync::Arc;
@@ -26,7 +27,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use files::{Access, Files};
 pub(crate) use lookup::Lookup;
 
-use crate::catalog::{Block, Facts, State, violations};
+use crate::catalog::{Block, Facts, Sections, State, violations};
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval;
 use crate::formats::{SortedRows, Staged, sorted_rows};
@@ -110,11 +111,27 @@ impl Session {
 
     /// Runs a program, all but its constraints. Its exports go to `exports`, to be published at the commit.
     pub fn run(&mut self, request: &Request, exports: &mut Vec<Staged>, cx: Context) -> Result<Report> {
-        let mut report = Report::default();
+        let mut report = Report { check: request.started.elapsed(), ..Report::default() };
+        match Sections::of(&request.source.text).filter(|_| !self.one_shot) {
+            Some(sections) => self.restore(request, sections, exports, &mut report, cx)?,
+            None => self.run_text(request, exports, &mut report, cx)?,
+        }
+        report.evaluate = request.started.elapsed().saturating_sub(report.check + report.import);
+        Ok(report)
+    }
+
+    fn run_text(
+        &mut self,
+        request: &Request,
+        exports: &mut Vec<Staged>,
+        report: &mut Report,
+        cx: Context,
+    ) -> Result<()> {
+        let started = Instant::now();
         let program = self.define(request, &mut report.notices, cx)?;
-        report.warnings = program.warnings.iter().map(ToString::to_string).collect();
-        report.check = request.started.elapsed();
-        self.load(&program, request, &mut report, cx)?;
+        report.warnings.extend(program.warnings.iter().map(ToString::to_string));
+        report.check += started.elapsed();
+        self.load(&program, request, report, cx)?;
         let mut rest = &program.statements[..];
         while let [first, ..] = rest {
             cx.control.check()?;
@@ -128,8 +145,7 @@ impl Session {
             };
             rest = &rest[taken..];
         }
-        report.evaluate = request.started.elapsed() - report.check - report.import;
-        Ok(report)
+        Ok(())
     }
 
     /// Runs a program that only reads, and forgets its transient predicates.

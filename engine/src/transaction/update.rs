@@ -55,7 +55,7 @@ impl Session {
             *rows = rows.union(&file.table.rows.flat()?)?;
             *replaces |= options.replaces();
         }
-        report.import = started.elapsed();
+        report.import += started.elapsed();
         for (pred, ((rows, origin), replaces)) in imported {
             let mut stale = Trie::empty(rows.arity());
             if replaces {

@@ -17,12 +17,20 @@ const VARIED: &str = r#"
 fn a_dump_rebuilds_the_database() {
     let (db, copy) = (Database::in_memory(), Database::in_memory());
     db.install("all", VARIED).unwrap();
-    copy.install("all", dump(&db)).unwrap();
+    db.install("a \"b\"\n", "on(). later(x) <- next(x), last(x). last(2). next(x) -> x > 0.").unwrap();
+    db.run("first(x) <- later(x).").unwrap();
+    copy.install("dump.logic", dump(&db)).unwrap();
     assert_eq!(dump(&copy), dump(&db));
     assert_eq!((ints(&copy, "?- size[] = n."), ints(&copy, "?- next(x).")), (vec![12], vec![2, 3, 9]));
     assert_eq!(kind(copy.run(r#"+label[3] = ""."#)), ErrorKind::Constraint);
-    copy.install("all", "").unwrap();
-    assert_eq!(ints(&copy, "?- label[id] = _."), [1, 2]);
+    for db in [&db, &copy] {
+        db.install("all", "next(2). size[] += 1 <- on().").unwrap();
+        assert_eq!((ints(db, "?- label[id] = _."), ints(db, "?- size[] = n.")), (vec![1, 2], vec![1]));
+    }
+    assert_eq!(dump(&copy), dump(&db));
+
+    let unmarked = database(&format!("\n{}", dump(&db)));
+    assert_eq!((ints(&unmarked, "?- first(x)."), unmarked.snapshot().blocks().len()), (vec![2], 1));
 }
 
 #[test]
