@@ -7,11 +7,12 @@
 //! - A step reads only what its rule reads and the factors of earlier steps.
 //! - The steps give the rules' answers on all tables for which [`Plan::holds`].
 //!
-//! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `tuple`, `unequal`, `product`
-//! and `reduce` each take one construct apart. InsideOut proper is `factoring`: `graph` makes the
+//! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `computed`, `tuple`, `unequal`,
+//! `product` and `reduce` each take one construct apart. InsideOut proper is `factoring`: `graph` makes the
 //! hypergraph, `search` and `exact` find a `tree` of steps by their `cost`, and `emit` and `values` write it
-//! out. Costs rest on `estimate`, `literals` and `source`, and all that is known of the data on `statistics`.
+//! out. Costs rest on `estimate`, `literals` and `source`, which see the data only through `statistics`.
 
+mod computed;
 mod cost;
 mod emit;
 mod estimate;

@@ -12,7 +12,7 @@ use super::literals::Sizer;
 use super::product::Pieces;
 use super::statistics::Catalog;
 use super::steps::{Kind, Steps};
-use super::{emit, factoring, lift, reduce, tuple, unequal};
+use super::{computed, emit, factoring, lift, reduce, tuple, unequal};
 use crate::control::Control;
 use crate::error::Result;
 use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_tests};
@@ -83,6 +83,7 @@ impl Planner<'_> {
         self.control.check()?;
         let size = (rule.vars.len(), self.steps.list.len());
         if self.is_optimising {
+            self.index_computed_keys(&mut rule)?;
             self.lift(&mut rule)?;
             tidy_layers(&mut rule);
         }
@@ -117,6 +118,17 @@ impl Planner<'_> {
         if self.steps.is_read_by(rule) {
             self.steps.size(&mut self.catalog);
         }
+    }
+
+    /// Without data the plan is for a SQL engine, which joins on expressions by itself.
+    fn index_computed_keys(&mut self, rule: &mut Rule) -> Result<()> {
+        while self.catalog.has_data() && computed::has_link(rule) {
+            self.control.check()?;
+            self.size_factors(rule);
+            let Some(index) = computed::find(rule, &self.catalog) else { break };
+            index.apply(rule, self)?;
+        }
+        Ok(())
     }
 
     fn lift(&mut self, rule: &mut Rule) -> Result<()> {

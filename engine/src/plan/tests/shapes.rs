@@ -187,6 +187,8 @@ fn what_would_be_quadratic_is_linear() {
         "_[] += (a - c) * (a - c) <- R(a, b), S(b, c).",
         "_[] = s <- agg<<s = total(v)>> R(a, b), S(b, c), v = a * c.",
         "_[] max= f[a, b] * f[c, b].",
+        "_[] += 1 <- R(a, _), S(_, c), a / 100 = c / 100.",
+        "_[] += 1 <- R(a, _), S(_, c), k = a / 100, k = c % 100.",
         "_[] min= int:max[a, c] <- R(a, b), S(b, c).",
         "_(a, c, s) <- agg<<s = argmax{a, c} (f[a, b] - f[c, b])>>.",
         "_(n, m) <- agg<<n = count_distinct(a), m = avg(a * c)>> R(a, b), S(b, c).",

@@ -80,7 +80,7 @@ fn body(random: &mut Rng) -> (Vec<String>, Vec<&'static str>) {
     for local in 0..pick(random, &[0, 0, 1, 1, 2, 3]) {
         let [a, b, c] = [(); 3].map(|()| pick(random, &bound));
         let new = ["p", "q", "r"][local];
-        let choice = random.u8(..13);
+        let choice = random.u8(..15);
         literals.push(match choice {
             0 => format!("{new} = {a} + {b}"),
             1 => format!("({new} = {a} + 1 ; {new} = {b})"),
@@ -93,6 +93,8 @@ fn body(random: &mut Rng) -> (Vec<String>, Vec<&'static str>) {
             9 => format!("!S({a}, {b})"),
             10 => format!("!(R({a}, u{local}), S(u{local}, {b}), u{local} != {c})"),
             11 => format!("(D({a}) ; R({b}, u{local}), S(u{local}, w{local}), D(w{local}))"),
+            12 => format!("S(u{local}, w{local}), u{local} / 2 = {a} % 2"),
+            13 => format!("S(u{local}, _), w{local} = u{local} / 2, w{local} = {a} * {b}"),
             _ => format!("!(S({a}, u{local}), D(u{local}))"),
         });
         bound.extend((choice < 4).then_some(new));
