@@ -28,6 +28,9 @@ pub(super) fn contract<S: Semiring>(
     }
 }
 
+/// Operands, after a stride for each dimension that any of them has.
+type Group<'a, T> = (Vec<usize>, Vec<Operand<'a, T>>);
+
 fn merge_small<'a, S: Semiring>(
     space: &Space,
     mut operands: Vec<Operand<'a, S::Value>>,
@@ -35,8 +38,7 @@ fn merge_small<'a, S: Semiring>(
 ) -> Result<Vec<Operand<'a, S::Value>>> {
     let limit = MAX_MERGED_CELLS.min(space.cells() / SAVING);
     operands.sort_by_cached_key(|operand| std::cmp::Reverse(space.cells_of(&operand.strides)));
-    // Each group has a stride in the dimensions of any of its members.
-    let mut groups: Vec<(Vec<usize>, Vec<Operand<S::Value>>)> = Vec::new();
+    let mut groups: Vec<Group<S::Value>> = Vec::new();
     for operand in operands {
         let with =
             |strides: &[usize]| strides.iter().zip(&operand.strides).map(|(a, b)| a | b).collect::<Vec<_>>();
@@ -49,7 +51,7 @@ fn merge_small<'a, S: Semiring>(
             None => groups.push((operand.strides.clone(), vec![operand])),
         }
     }
-    let merge = |(mut strides, mut members): (Vec<usize>, Vec<Operand<'a, S::Value>>)| {
+    let merge = |(mut strides, mut members): Group<'a, S::Value>| {
         if members.len() == 1 {
             return Ok(members.remove(0));
         }
