@@ -4,6 +4,9 @@
 //! order, a share of the waiting keys at a time. Where a value leads to a better one, as over a negative
 //! edge, that order can take exponential time, and every waiting key is passed on at once instead.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use juggledb_lang::ir::Combine;
 use juggledb_storage::{Column, Run, Trie, Word};
 
@@ -11,6 +14,11 @@ use super::seen::Prefixes;
 use crate::error::Result;
 use crate::join;
 use crate::table::{Context, Layout, Table};
+
+/// Where fewer than one in this many waiting keys are passed on, a queue finds them sooner than a pass over all.
+const SHARE_OF_A_QUEUE: usize = if cfg!(test) { 8 } else { 32 };
+/// The share is halved when the waste passes this.
+const WASTE: isize = if cfg!(test) { -4 } else { 64 };
 
 pub(super) struct Best {
     /// Turns a value's word into a rank, lower for better, and back.
@@ -21,6 +29,8 @@ pub(super) struct Best {
     keys: Vec<Column>,
     entries: Vec<Entry>,
     waiting: Vec<u32>,
+    /// Once the share is small, the waiting keys are kept in order. It may also hold ranks that have been beaten.
+    queue: BinaryHeap<Reverse<(Option<Word>, u32)>>,
     /// One in this many waiting keys is passed on in a round.
     share: usize,
     /// The best rank that the last round passed on.
@@ -49,6 +59,7 @@ impl Best {
             keys: vec![Column::default(); layouts.len() - 1],
             entries: Vec::new(),
             waiting: Vec::new(),
+            queue: BinaryHeap::new(),
             share: if is_string { 1 } else { 8 },
             floor: None,
             waste: 0,
@@ -94,7 +105,7 @@ impl Best {
             None => true,
         };
         if is_better {
-            if entry.rank == entry.passed {
+            if entry.rank == entry.passed || !self.queue.is_empty() {
                 self.waiting.push(number as u32);
             }
             self.watched -= usize::from(std::mem::take(&mut entry.is_watched));
@@ -108,13 +119,32 @@ impl Best {
 
     /// Starts watching the keys that wait now, and no others.
     pub fn watch(&mut self) {
-        self.entries.iter_mut().for_each(|entry| entry.is_watched = false);
-        self.waiting.iter().for_each(|&number| self.entries[number as usize].is_watched = true);
-        self.watched = self.waiting.len();
+        self.entries.iter_mut().for_each(|entry| entry.is_watched = entry.rank != entry.passed);
+        self.watched = self.entries.iter().filter(|entry| entry.is_watched).count();
     }
 
     /// The next values to pass on, and if wanted those that they replace.
     pub fn pass_on(&mut self, wants_replaced: bool) -> Result<Run> {
+        let chosen = if self.share > SHARE_OF_A_QUEUE || !self.queue.is_empty() {
+            self.dequeue()
+        } else {
+            self.select()
+        };
+        self.floor = chosen.iter().filter_map(|&number| self.entries[number as usize].rank).min();
+        let removed = self.rows(if wants_replaced { &chosen } else { &[] }, |entry| entry.passed, 1)?;
+        for &number in &chosen {
+            let entry = &mut self.entries[number as usize];
+            self.waste += if entry.passed.is_some() { 1 } else { -1 };
+            entry.passed = entry.rank;
+        }
+        if self.waste > WASTE && (2..1 << 32).contains(&(self.share as u64)) {
+            (self.share, self.waste) = (self.share.saturating_mul(2), 0);
+        }
+        Ok(Run { added: self.rows(&chosen, |entry| entry.rank, 1)?, removed })
+    }
+
+    /// The best share of the waiting keys, and their equals, by one pass over them all.
+    fn select(&mut self) -> Vec<u32> {
         let rank = |number: &u32| self.entries[*number as usize].rank;
         let mut chosen = std::mem::take(&mut self.waiting);
         if self.share > 1 && !chosen.is_empty() {
@@ -122,17 +152,26 @@ impl Best {
             let limit = *ranks.select_nth_unstable(chosen.len() / self.share).1;
             self.waiting = chosen.extract_if(.., |number| rank(number) > limit).collect();
         }
-        self.floor = chosen.iter().filter_map(rank).min();
-        let removed = self.rows(if wants_replaced { &chosen } else { &[] }, |entry| entry.passed, 1)?;
-        for &number in &chosen {
-            let entry = &mut self.entries[number as usize];
-            self.waste += if entry.passed.is_some() { 1 } else { -1 };
-            entry.passed = entry.rank;
+        chosen
+    }
+
+    /// The same, at a cost that follows the keys chosen.
+    fn dequeue(&mut self) -> Vec<u32> {
+        let entries = &self.entries;
+        self.queue
+            .extend(self.waiting.drain(..).map(|number| Reverse((entries[number as usize].rank, number))));
+        let (wanted, mut chosen, mut last) = (self.queue.len() / self.share + 1, Vec::new(), None);
+        while let Some(&Reverse((rank, number))) = self.queue.peek()
+            && (chosen.len() < wanted || rank == last)
+        {
+            self.queue.pop();
+            let entry = entries[number as usize];
+            if entry.rank == rank && entry.passed != rank && chosen.last() != Some(&number) {
+                chosen.push(number);
+                last = rank;
+            }
         }
-        if self.waste > 64 && (2..1024).contains(&self.share) {
-            (self.share, self.waste) = (self.share * 2, 0);
-        }
-        Ok(Run { added: self.rows(&chosen, |entry| entry.rank, 1)?, removed })
+        chosen
     }
 
     pub fn into_trie(self, threads: usize) -> Result<Trie> {
