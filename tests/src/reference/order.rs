@@ -84,6 +84,15 @@ pub(super) fn order(rule: &Rule, mut bound: Bound, schemas: &Schemas) -> Option<
     Some(Ordered { rule, loops, bound, types })
 }
 
+/// `(a ; b), c` as `a, c ; b, c`, for a `;` that waits for a literal that waits for it.
+fn distributed(literals: &[&Literal]) -> Option<Literal> {
+    let mut rest: Vec<Literal> = literals.iter().copied().cloned().collect();
+    let index = rest.iter().position(|literal| matches!(literal, Literal::Or(_)))?;
+    let Literal::Or(branches) = rest.remove(index) else { return None };
+    let joined = branches.into_iter().map(|branch| [branch, rest.clone()].concat());
+    (!rest.is_empty()).then(|| Literal::Or(joined.collect()))
+}
+
 struct Typer<'a>(&'a Schemas);
 
 impl Typer<'_> {
@@ -104,7 +113,10 @@ impl Typer<'_> {
                 };
                 Some((rank, index, next, after))
             });
-            let (_, index, next, after) = ready.min_by_key(|(rank, ..)| *rank)?;
+            let Some((_, index, next, after)) = ready.min_by_key(|(rank, ..)| *rank) else {
+                loops.push(self.literal(&distributed(&waiting)?, &[], &scope, bound)?);
+                break;
+            };
             waiting.remove(index);
             loops.push(next);
             *bound = after;
