@@ -81,7 +81,9 @@ pub(super) fn pays(step: &Step, control: &Control) -> bool {
         cells * step.inputs.iter().filter(|input| !is_implied(input)).map(density).product::<f64>();
     let atoms = step.inputs.len() as f64;
     let op = step.value.as_ref().and_then(|value| value.op);
-    let per_binding = JOIN_PER_BINDING_AND_ATOM * atoms
+    // A dense trie of many levels has short lists, and the join pays for each list that it opens.
+    let walks: f64 = step.inputs.iter().map(|input| (input.keys.len() as f64 / 4.0).max(1.0)).sum();
+    let per_binding = JOIN_PER_BINDING_AND_ATOM * walks
         + if op == Some(Operator::LogSumExp) { JOIN_PER_EXPONENTIAL } else { 0.0 };
     let mut join = JOIN_PER_ATOM * atoms + per_binding * bindings + JOIN_PER_RESULT * results.min(bindings);
     let mut dense = DENSE_PER_CELL_AND_OPERAND * cells * atoms.min(4.0);
