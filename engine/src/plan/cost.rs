@@ -23,6 +23,10 @@ const RISK_AVERSION: f64 = 0.15;
 /// Among many splits of a join, some look cheaper by an error of estimate alone. A split must win by this.
 const SPLIT_MARGIN: f64 = 1.2;
 
+/// A factor with several keys that folds next to nothing is a sorted copy of its join. One of 700,000 rows,
+/// made to save two lookups by key for each of 3 million, doubled the time of its query.
+const COPY_PENALTY: f64 = 5.0;
+
 /// Without data the bound has this share in a cost. The rest is the estimate for tables in which each column
 /// has the square root of the rows as values, and it parts plans whose bounds are equal.
 const BOUND_WEIGHT: f64 = 0.7;
@@ -314,6 +318,8 @@ impl<'a> Model<'a> {
         let multiplications = join.cells * (inputs.len().max(2) - 1) as f64;
         let cost = match self.yardstick {
             Yardstick::Estimate => {
+                let folds_little = step.keys.len() > 1 && output.rows > 0.75 * join.rows;
+                let storing = if folds_little { COPY_PENALTY * storing } else { storing };
                 let risk = (join.most / join.work).clamp(1.0, 1e30).powf(RISK_AVERSION);
                 let work = ((join.work + join.rows * folding) * risk).max(join.most.sqrt());
                 (if step.is_root { work } else { work * SPLIT_MARGIN })
