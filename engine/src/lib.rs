@@ -52,6 +52,6 @@ pub use api::{
     Answer, Block, Column, Database, Options, Outcome, Predicate, Prepared, Program, Query, Row, Snapshot,
     Timings, Transaction, Type, Value, Verified, decode_program, evaluate, is_complete,
 };
-pub use explain::ExplainFormat;
 pub use control::{Cancel, Progress};
 pub use error::{Error, ErrorKind, Result};
+pub use explain::ExplainFormat;

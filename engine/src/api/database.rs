@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use juggledb_storage::Store;
 
-use super::query::Reader;
 use super::writer::Shared;
-use super::{Options, Outcome, Prepared, Program, Query, Snapshot, Transaction, run_whole};
+use super::{Options, Outcome, Program, Snapshot, Transaction, run_whole};
 use crate::control::Control;
 use crate::error::Result;
 use crate::transaction::Session;
@@ -67,16 +66,6 @@ impl Database {
     /// Runs `text` as the block `block`, in place of any earlier version of it.
     pub fn install(&self, block: &str, text: impl Into<String>) -> Result<Outcome> {
         self.run(Program::new(text).block(block))
-    }
-
-    /// A query on the latest commit.
-    pub fn query(&self, text: impl Into<String>) -> Query<'static> {
-        self.snapshot().query(text)
-    }
-
-    /// A query that is parsed and planned once. Each run reads what is then the latest commit.
-    pub fn prepare(&self, text: impl Into<String>) -> Result<Prepared> {
-        Prepared::new(Reader::Latest(self.clone()), text.into())
     }
 
     /// The latest commit, which stays as it is whatever is committed later.

@@ -13,6 +13,38 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::table::Context;
 use crate::transaction::{Lookup, Request};
 
+impl Database {
+    /// A query on the latest commit.
+    pub fn query(&self, text: impl Into<String>) -> Query<'static> {
+        self.snapshot().query(text)
+    }
+
+    /// A query that is parsed and planned once. Each run reads what is then the latest commit.
+    pub fn prepare(&self, text: impl Into<String>) -> Result<Prepared> {
+        Prepared::new(Reader::Latest(self.clone()), text.into())
+    }
+}
+
+impl Snapshot {
+    /// A query on this state.
+    pub fn query(&self, text: impl Into<String>) -> Query<'static> {
+        Query::new(Target::Snapshot(self.clone()), text.into())
+    }
+
+    /// A query on this state that is parsed and planned once.
+    pub fn prepare(&self, text: impl Into<String>) -> Result<Prepared> {
+        Prepared::new(Reader::Fixed(self.clone()), text.into())
+    }
+}
+
+impl Transaction {
+    /// A query that sees the changes so far.
+    pub fn query(&mut self, text: impl Into<String>) -> Query<'_> {
+        let options = self.options.clone();
+        Query::new(Target::Transaction(self), text.into()).options(options)
+    }
+}
+
 /// A program with exactly one query, which may have helper predicates whose names start with `_`.
 ///
 /// ```
@@ -31,13 +63,13 @@ pub struct Query<'a> {
     program: Program,
 }
 
-pub(super) enum Target<'a> {
+enum Target<'a> {
     Snapshot(Snapshot),
     Transaction(&'a mut Transaction),
 }
 
 impl<'a> Query<'a> {
-    pub(super) fn new(target: Target<'a>, text: String) -> Query<'a> {
+    fn new(target: Target<'a>, text: String) -> Query<'a> {
         Query { target, program: Program::new(text).name("<query>") }
     }
 
@@ -95,13 +127,13 @@ pub struct Prepared {
     lookup: Option<(Arc<Catalog>, Option<Lookup>)>,
 }
 
-pub(super) enum Reader {
+enum Reader {
     Latest(Database),
     Fixed(Snapshot),
 }
 
 impl Prepared {
-    pub(super) fn new(reader: Reader, text: String) -> Result<Prepared> {
+    fn new(reader: Reader, text: String) -> Result<Prepared> {
         let (request, _) = Program::new(text).name("<query>").start()?;
         if !request.parsed.is_read_only() {
             return Err(only_reads());

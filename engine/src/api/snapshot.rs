@@ -4,9 +4,8 @@ use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
 
-use super::query::{Reader, Target};
 use super::writer::Shared;
-use super::{Block, Outcome, Predicate, Prepared, Program, Query, run_whole};
+use super::{Block, Outcome, Predicate, Program, run_whole};
 use crate::catalog::{self, State};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
@@ -43,16 +42,6 @@ impl Snapshot {
             return Err(only_reads());
         }
         run_whole(Session::new(self.state.clone()), request, &self.shared.strings, control, |_| Ok(()))
-    }
-
-    /// A query on this state.
-    pub fn query(&self, text: impl Into<String>) -> Query<'static> {
-        Query::new(Target::Snapshot(self.clone()), text.into())
-    }
-
-    /// A query on this state that is parsed and planned once.
-    pub fn prepare(&self, text: impl Into<String>) -> Result<Prepared> {
-        Prepared::new(Reader::Fixed(self.clone()), text.into())
     }
 
     /// The predicates, by name.

@@ -6,9 +6,8 @@ use std::time::Duration;
 use juggledb_lang::Action;
 use serde::Serialize;
 
-use super::query::Target;
 use super::writer::Writer;
-use super::{Options, Outcome, Program, Query, Snapshot, publish, rows};
+use super::{Options, Outcome, Program, Snapshot, publish, rows};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::Staged;
@@ -35,7 +34,7 @@ use crate::transaction::{Request, Session};
 pub struct Transaction {
     session: Session,
     exports: Vec<Staged>,
-    options: Options,
+    pub(super) options: Options,
     writer: Writer,
 }
 
@@ -51,12 +50,6 @@ impl Transaction {
         let report = self.attempt(&control, |session, cx| session.run(&request, &mut exports, cx))?;
         self.exports.extend(exports);
         Ok(Outcome::new(report, Duration::ZERO))
-    }
-
-    /// A query that sees the changes so far.
-    pub fn query(&mut self, text: impl Into<String>) -> Query<'_> {
-        let options = self.options.clone();
-        Query::new(Target::Transaction(self), text.into()).options(options)
     }
 
     /// Inserts rows into a predicate that exists.

@@ -10,7 +10,7 @@ use juggledb_lang::ir::{
 use serde::{Deserialize, Serialize};
 
 use super::delta::head;
-use super::factors::{self, Step};
+use super::factors::{self, Step, inputs, schema_of};
 use super::groups::Groups;
 use super::scene::Plans;
 use super::sets::Sets;
@@ -77,19 +77,6 @@ pub(super) fn facts_of(pred: &str) -> Name {
 /// The predicate that a part, or a name of stored facts, belongs to.
 pub(super) fn owner(name: &str) -> &str {
     name.split_once('@').map_or(name, |(pred, _)| pred)
-}
-
-pub(super) fn inputs(stratum: &Stratum) -> Vec<Name> {
-    let mut reads: Vec<Name> = stratum.rules.iter().flat_map(Rule::reads).collect();
-    reads.retain(|pred| !stratum.preds.contains(pred));
-    reads.sort();
-    reads.dedup();
-    reads
-}
-
-pub(super) fn schema_of(rule: &Rule) -> Schema {
-    let types = rule.head.args.iter().map(|arg| arg.ty(&rule.vars)).collect();
-    Schema { name: rule.head.pred.clone(), types, names: None, is_function: rule.head.is_function }
 }
 
 impl Design {

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Schemas;
 use super::delta::{for_each_read, head};
-use super::design::{inputs, schema_of};
 use crate::error::Result;
 use crate::plan::{self, Plan};
 use crate::table::{Context, Tables};
@@ -106,4 +105,18 @@ pub(super) fn read(steps: &[Step], stratum: &Stratum, schemas: &Schemas) -> Opti
         }
     }
     Some((factors, outputs.into_iter().collect::<Option<_>>()?))
+}
+
+/// What a stratum reads from outside itself.
+pub(super) fn inputs(stratum: &Stratum) -> Vec<Name> {
+    let mut reads: Vec<Name> = stratum.rules.iter().flat_map(Rule::reads).collect();
+    reads.retain(|pred| !stratum.preds.contains(pred));
+    reads.sort();
+    reads.dedup();
+    reads
+}
+
+pub(super) fn schema_of(rule: &Rule) -> Schema {
+    let types = rule.head.args.iter().map(|arg| arg.ty(&rule.vars)).collect();
+    Schema { name: rule.head.pred.clone(), types, names: None, is_function: rule.head.is_function }
 }

@@ -6,7 +6,8 @@ use juggledb_lang::ir::{Name, Recursion, Stratum};
 use juggledb_storage::Run;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::design::{Design, Method, Node, Recipe, facts_of, inputs, owner};
+use super::design::{Design, Method, Node, Recipe, facts_of, owner};
+use super::factors::inputs;
 use super::rows::{check_added_keys, compose};
 use super::scene::{Change, Scene};
 use super::{Derived, Pending, Schemas, best, factors, key};
