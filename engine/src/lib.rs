@@ -45,6 +45,7 @@ mod join;
 mod maintain;
 mod parallel;
 mod plan;
+pub mod sql;
 mod table;
 mod transaction;
 

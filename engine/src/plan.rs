@@ -41,7 +41,7 @@ use rustc_hash::FxHashSet;
 
 use self::planner::Planner;
 use self::statistics::{Assumption, Catalog};
-pub(crate) use self::statistics::{Declared, Statistics, Trust};
+pub(crate) use self::statistics::{Declared, LARGEST_FINITE, Statistics, Trust};
 use self::steps::Steps;
 pub(crate) use self::steps::{Size, Step};
 use crate::control::Control;
@@ -64,6 +64,12 @@ impl Plan {
             tables.get(pred).is_none_or(|table| assumption.holds(table, *column))
         };
         self.assumptions.iter().all(holds)
+    }
+
+    /// The columns whose numbers must stay within bounds. Without data, the bound is [`LARGEST_FINITE`].
+    pub fn bounded_columns(&self) -> impl Iterator<Item = (Name, usize)> {
+        let bounded = self.assumptions.iter().filter(|(.., kind)| matches!(kind, Assumption::Within(_)));
+        bounded.map(|(pred, column, _)| (pred.clone(), *column))
     }
 }
 

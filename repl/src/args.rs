@@ -32,6 +32,11 @@ const INFER_EXAMPLES: &str = "Examples:
   juggle infer grid.uai --evidence grid.uai.evid --task pr
   juggle infer asia.bif --task map --over lung,tub --format json";
 
+const SQL_EXAMPLES: &str = "Examples:
+  juggle sql walks.logic --dialect duckdb | duckdb graph.duckdb
+  juggle sql walks.logic --dialect postgres --db sample.db
+  juggle sql walks.logic --dialect spark --rows edge=1000000000 > walks.sql";
+
 const COMPLETIONS_EXAMPLES: &str = "Examples:
   juggle completions bash > ~/.local/share/bash-completion/completions/juggle
   juggle completions fish > ~/.config/fish/completions/juggle.fish";
@@ -74,6 +79,9 @@ pub enum Command {
     /// Answer a question about a UAI or BIF graphical model
     #[command(after_help = INFER_EXAMPLES)]
     Infer(Infer),
+    /// Print a program's queries as SQL, for tables that live in another engine
+    #[command(after_help = SQL_EXAMPLES)]
+    Sql(Sql),
     /// Check every byte of a database
     Verify(Stored),
     /// Print a program that rebuilds a database
@@ -146,6 +154,28 @@ pub enum Task {
     Map,
 }
 
+#[derive(Args)]
+pub struct Sql {
+    #[command(flatten)]
+    pub program: OneProgram,
+    /// The engine that will run it
+    #[arg(long)]
+    pub dialect: Dialect,
+    /// A table's size, for planning [default: its size in --db, else all are equal]
+    #[arg(long, value_name = "NAME=COUNT", value_parser = row_count)]
+    pub rows: Vec<(String, u64)>,
+    /// Print recursion as statements for a runner to repeat, as for Spark
+    #[arg(long)]
+    pub loops: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Dialect {
+    Duckdb,
+    Postgres,
+    Spark,
+}
+
 /// The options that may stand anywhere in a call.
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Common options")]
@@ -210,6 +240,8 @@ impl Call {
         }
         let conflict = match command {
             Some(Command::Explain { .. }) => return None,
+            Some(Command::Sql(_)) if self.settings.format.is_none() => return None,
+            Some(Command::Sql(_)) => "`--format` has no meaning for `sql`",
             _ if self.settings.format == Some(Format::Dot) => "`--format dot` is only for `explain`",
             Some(Command::Infer(infer)) if !infer.over.is_empty() && infer.task != Task::Map => {
                 "`--over` is only for `--task map`"
@@ -229,6 +261,11 @@ pub fn assignment(text: &str) -> Result<(String, String), String> {
         Some((name, value)) if !name.is_empty() => Ok((name.into(), value.into())),
         _ => Err("expected a name, `=` and a value".into()),
     }
+}
+
+fn row_count(text: &str) -> Result<(String, u64), String> {
+    let (name, count) = assignment(text)?;
+    Ok((name, count.parse().map_err(|_| "expected a whole number of rows after the `=`")?))
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {

@@ -10,9 +10,10 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
+use juggledb::sql::Target;
 use juggledb::{Database, Program};
 
-use crate::args::{Call, Command, OneProgram, Settings};
+use crate::args::{Call, Command, Dialect, OneProgram, Settings, Sql};
 use crate::failure::{Failure, Result, tell};
 use crate::output::TextWriter;
 use crate::runner::{Job, Runner};
@@ -30,6 +31,7 @@ pub fn dispatch(command: Command, settings: &Settings) -> Result {
             job.explain(&existing(db)?.snapshot(), program, analyze)?;
         }
         Command::Infer(call) => infer::run(call, &job)?,
+        Command::Sql(call) => sql(call, db, &job)?,
         Command::Verify(stored) => {
             let found = Database::verify_folder(&stored.folder)?;
             let (rows, strings) = (counted(found.rows, "row"), counted(found.strings, "string"));
@@ -76,6 +78,18 @@ fn run(files: &[PathBuf], texts: Vec<String>, db: Option<&Path>, job: &Job) -> R
         }
     }
     Ok(())
+}
+
+fn sql(call: Sql, db: Option<&Path>, job: &Job) -> Result {
+    let target = Target::new(match call.dialect {
+        Dialect::Duckdb => juggledb::sql::Dialect::DuckDb,
+        Dialect::Postgres => juggledb::sql::Dialect::Postgres,
+        Dialect::Spark => juggledb::sql::Dialect::Spark,
+    });
+    let target = call.rows.iter().fold(target, |target, (pred, count)| target.rows(pred, *count));
+    let target = if call.loops { target.loops() } else { target };
+    let (program, snapshot) = (one_program(call.program)?, existing(db)?.snapshot());
+    job.print_text(&job.call_with(program, |program| snapshot.sql(program, &target))?)
 }
 
 fn one_program(OneProgram { file, text }: OneProgram) -> Result<Program> {

@@ -10,6 +10,7 @@ use crate::catalog::{self, State};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::explain::ExplainFormat;
+use crate::sql;
 use crate::table::Context;
 use crate::transaction::{Request, Session};
 
@@ -75,14 +76,25 @@ impl Snapshot {
 
     fn describe(&self, program: Program, format: ExplainFormat, analyze: bool) -> Result<String> {
         let (request, control) = program.start()?;
-        let is_blank = self.shared.store.is_none() && self.state.catalog.schemas.is_empty();
-        let session = if is_blank { Session::one_shot() } else { Session::new(self.state.clone()) };
-        session.explain(
+        self.trial().explain(
             &request,
             format,
             analyze,
             Context { strings: &self.shared.strings, control: &control },
         )
+    }
+
+    /// Prints a program's queries as SQL, planned for the sizes in this state and in `target`. The statements
+    /// end with `;` at a line's end, and read a table for each stored predicate. See [`sql`](crate::sql).
+    pub fn sql(&self, program: impl Into<Program>, target: &sql::Target) -> Result<String> {
+        let (request, control) = program.into().start()?;
+        self.trial().sql(&request, target, Context { strings: &self.shared.strings, control: &control })
+    }
+
+    /// A session that will be dropped.
+    fn trial(&self) -> Session {
+        let is_blank = self.shared.store.is_none() && self.state.catalog.schemas.is_empty();
+        if is_blank { Session::one_shot() } else { Session::new(self.state.clone()) }
     }
 
     /// Writes a program that rebuilds this state in an empty database: its declarations, rules,

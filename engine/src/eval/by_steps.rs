@@ -143,7 +143,7 @@ fn pin_to_step(
 }
 
 /// The step at which a rule reads the cycle.
-fn step_read(rule: &Rule, cycle: &[Name]) -> Option<Expr> {
+pub(crate) fn step_read(rule: &Rule, cycle: &[Name]) -> Option<Expr> {
     let (mut found, mut exprs) = (None, Vec::from_iter(&rule.head.args));
     for literal in &rule.body {
         literal.walk(&mut |literal| match literal {

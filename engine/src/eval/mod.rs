@@ -14,6 +14,7 @@ mod tests;
 use juggledb_lang::ir::{Name, Recursion, Rule, Schema, Stratum};
 use rustc_hash::FxHashMap;
 
+pub(crate) use by_steps::step_read;
 pub(crate) use self::combine::check_keys;
 use self::combine::{Contribution, combine};
 pub(crate) use self::execute::run_step;

@@ -20,7 +20,7 @@ use crate::table::{Layout, Table, Tables};
 pub(super) const UNKNOWN_ROWS: f64 = 1e6;
 
 /// The product of two floats beyond this may be infinite, so they count as infinite themselves.
-const LARGEST_FINITE: f64 = 1e150;
+pub(crate) const LARGEST_FINITE: f64 = 1e150;
 
 /// What is known of the predicates that the rules read.
 #[derive(Clone, Copy)]

@@ -14,6 +14,7 @@ mod lookup;
 mod read;
 mod remove;
 mod restore;
+mod sql;
 mod update;
 
 use std::sync::Arc;

@@ -1,0 +1,143 @@
+//! How each dialect spells names, constants, types and a failure.
+
+use juggledb_lang::ir::{Const, Type};
+
+use super::Dialect;
+use crate::error::{Error, ErrorKind, Result};
+
+/// PostgreSQL cuts a name off after this many bytes.
+const LONGEST_NAME: usize = 63;
+
+impl Dialect {
+    pub(super) fn cannot(self, what: &str) -> Error {
+        let name = match self {
+            Dialect::DuckDb => "DuckDB",
+            Dialect::Postgres => "PostgreSQL",
+            Dialect::Spark => "Spark",
+        };
+        Error::new(ErrorKind::Unsupported, format!("SQL for {name} cannot express {what}"))
+    }
+
+    /// A name that the user chose.
+    pub(super) fn quoted(self, name: &str) -> Result<String> {
+        // Spark replaces `${..}` before it parses.
+        if name.is_empty() || name.contains(breaks_line) || self == Dialect::Spark && name.contains("${") {
+            return Err(self.cannot(&format!("the name {name:?}")));
+        }
+        Ok(match self {
+            Dialect::Spark => format!("`{}`", name.replace('`', "``")),
+            _ => format!("\"{}\"", name.replace('"', "\"\"")),
+        })
+    }
+
+    /// Equal for two quoted names that the engine takes for one.
+    pub(super) fn folded(self, name: &str) -> Vec<u8> {
+        match self {
+            Dialect::DuckDb => name.to_ascii_lowercase().into(),
+            Dialect::Postgres => name.bytes().take(LONGEST_NAME).collect(),
+            Dialect::Spark => name.to_lowercase().into(),
+        }
+    }
+
+    pub(super) fn cast(self, text: &str, ty: Type) -> Result<String> {
+        let name = match (ty, self) {
+            (Type::Int, _) => "BIGINT",
+            (Type::Float, Dialect::Postgres) => "DOUBLE PRECISION",
+            (Type::Float, _) => "DOUBLE",
+            (Type::String, Dialect::Spark) => "STRING",
+            (Type::String, _) => "TEXT",
+            (Type::Boolean, _) => "BOOLEAN",
+            (Type::Complex, _) => return Err(self.cannot("complex numbers")),
+        };
+        let cast = format!("CAST({text} AS {name})");
+        Ok(if ty == Type::String { self.by_code_point(&cast) } else { cast })
+    }
+
+    /// A string that does not compare by the database's locale.
+    pub(super) fn by_code_point(self, text: &str) -> String {
+        match self {
+            Dialect::Postgres => format!("({text} COLLATE \"C\")"),
+            _ => text.into(),
+        }
+    }
+
+    /// A small int is left an INTEGER.
+    pub(super) fn constant(self, value: &Const) -> Result<String> {
+        match value {
+            Const::Int(i64::MIN) => self.cast(&format!("'{}'", i64::MIN), Type::Int),
+            Const::Int(int) if *int < 0 => Ok(format!("({int})")),
+            Const::Int(int) => Ok(int.to_string()),
+            Const::Float(float) => Ok(self.float(*float)),
+            Const::String(text) if self == Dialect::Postgres && text.contains('\0') => {
+                Err(self.cannot("a string that holds U+0000"))
+            }
+            Const::String(text) => Ok(self.by_code_point(&self.string(text))),
+            Const::Boolean(truth) => Ok(if *truth { "TRUE" } else { "FALSE" }.into()),
+            Const::Complex(..) => Err(self.cannot("complex numbers")),
+        }
+    }
+
+    pub(super) fn float(self, value: f64) -> String {
+        let text = format!("{value:e}").replace("inf", "Infinity");
+        match self {
+            Dialect::Postgres => format!("FLOAT8 '{text}'"),
+            _ if !value.is_finite() => format!("CAST('{text}' AS DOUBLE)"),
+            _ if value < 0.0 => format!("({text})"),
+            _ => text,
+        }
+    }
+
+    pub(super) fn string(self, text: &str) -> String {
+        let is_escaped = |letter: char| match self {
+            Dialect::DuckDb => breaks_line(letter),
+            // Escaped, a backslash does not depend on `standard_conforming_strings`.
+            Dialect::Postgres => breaks_line(letter) || letter == '\\',
+            Dialect::Spark => breaks_line(letter) || matches!(letter, '\\' | '\'' | '$'),
+        };
+        let mut inner = String::new();
+        for letter in text.chars() {
+            match (letter, self) {
+                ('\'', Dialect::DuckDb | Dialect::Postgres) => inner += "''",
+                _ if !is_escaped(letter) => inner.push(letter),
+                (_, Dialect::DuckDb) => inner += &format!("' || chr({}) || '", letter as u32),
+                ('\\' | '\'', _) => inner.extend(['\\', letter]),
+                _ => inner += &format!("\\u{:04X}", letter as u32),
+            }
+        }
+        match self {
+            Dialect::DuckDb if text.contains(is_escaped) => format!("('{inner}')"),
+            Dialect::Postgres if text.contains(is_escaped) => format!("E'{inner}'"),
+            _ => format!("'{inner}'"),
+        }
+    }
+
+    /// An expression of a type other than string that stops the statement with `message` and `culprit`'s
+    /// value. `culprit` must not be constant, or PostgreSQL would fail while it plans.
+    pub(super) fn fail(self, message: &str, culprit: &str, ty: Type) -> Result<String> {
+        let text = format!("concat({}, {})", self.string(message), self.cast(culprit, Type::String)?);
+        match self {
+            Dialect::DuckDb => Ok(format!("error({text})")),
+            Dialect::Postgres => self.cast(&text, ty),
+            Dialect::Spark => Ok(format!("raise_error({text})")),
+        }
+    }
+
+    /// NULL in place of NaN, which equals itself in all three.
+    pub(super) fn without_nan(self, text: &str) -> String {
+        format!("NULLIF({text}, {})", self.float(f64::NAN))
+    }
+}
+
+/// The aggregate for the least or the greatest of a type.
+pub(super) fn extreme(is_least: bool, ty: Type) -> &'static str {
+    match (is_least, ty) {
+        (true, Type::Boolean) => "bool_and",
+        (false, Type::Boolean) => "bool_or",
+        (true, _) => "min",
+        (false, _) => "max",
+    }
+}
+
+fn breaks_line(letter: char) -> bool {
+    letter.is_control() || matches!(letter, '\u{2028}' | '\u{2029}')
+}
