@@ -186,6 +186,8 @@ fn of_strings(dialect: Dialect, op: Op, args: &[Sql]) -> Result<Sql> {
 /// A cast alone would take spaces, fractions of ints and the like.
 fn parsed(dialect: Dialect, text: &str, ty: Type) -> Result<Sql> {
     let pattern = if ty == Type::Int { INT_PATTERN } else { FLOAT_PATTERN };
+    // PostgreSQL casts a bare literal while it parses, whatever the CASE around it says.
+    let text = &if dialect == Postgres { format!("CAST({text} AS TEXT)") } else { text.into() };
     let cast = dialect.cast(text, ty)?;
     let (is_number, number) = match dialect {
         DuckDb => (format!("regexp_full_match({text}, '(?i){pattern}')"), format!("TRY_{cast}")),

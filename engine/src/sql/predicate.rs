@@ -115,7 +115,8 @@ impl<'a> Writer<'a> {
             let fail = self.dialect.fail(&message, &least, Type::Boolean)?;
             clauses += &clause("GROUP BY", keys, ", ");
             clauses += &format!("\nHAVING CASE WHEN {least} <> {greatest} THEN {fail} ELSE count(*) > 0 END");
-            *value = least;
+            // Given a filter `min = 2`, Spark would write the 2 into the check, and then run the check first.
+            *value = if self.dialect == Dialect::Spark { format!("first({value})") } else { least };
         }
         self.script.define(&tidy, tidy.select(!schema.is_function, items) + &clauses);
         Ok(tidy)
