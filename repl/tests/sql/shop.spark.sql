@@ -1,0 +1,79 @@
+-- setting
+SET spark.sql.ansi.enabled = true;
+
+-- start part_2
+WITH part_1 AS (
+  SELECT DISTINCT CAST(t.`whole` AS BIGINT) AS whole1, CAST(t.`item` AS BIGINT) AS item2
+  FROM `part` AS t
+  WHERE t.`whole` IS NOT NULL AND t.`item` IS NOT NULL
+)
+SELECT t.whole1, t.item2
+FROM part_1 AS t;
+
+-- start within_all_4
+WITH within_3 AS (
+  SELECT t1.whole1 AS x1, t1.item2 AS y2
+  FROM part_2 AS t1
+)
+SELECT t.x1, t.y2
+FROM within_3 AS t;
+
+-- start within_new_5
+SELECT t.x1, t.y2
+FROM within_all_4 AS t;
+
+-- round within_new_5
+WITH within_6 AS (
+  SELECT DISTINCT t1.x1, t2.item2 AS y2
+  FROM within_new_5 AS t1
+  JOIN part_2 AS t2 ON t2.whole1 = t1.y2
+)
+SELECT DISTINCT t.x1, t.y2
+FROM within_6 AS t
+WHERE NOT EXISTS (SELECT 1 FROM within_all_4 AS k WHERE k.x1 = t.x1 AND k.y2 = t.y2);
+
+-- round within_all_4
+WITH within_parts_7 AS (
+  SELECT t.x1, t.y2
+  FROM within_all_4 AS t
+  UNION ALL
+  SELECT t.x1, t.y2
+  FROM within_new_5 AS t
+)
+SELECT t.x1, t.y2
+FROM within_parts_7 AS t;
+
+-- test
+SELECT 1 AS more FROM within_new_5
+LIMIT 1;
+
+-- query of line 6
+WITH price_rows_8 AS (
+  SELECT CAST(t.`item` AS BIGINT) AS item1, CAST(t.`p` AS BIGINT) AS p2
+  FROM `price` AS t
+  WHERE t.`item` IS NOT NULL AND t.`p` IS NOT NULL
+), price_9 AS (
+  SELECT t.item1, first(t.p2) AS p2
+  FROM price_rows_8 AS t
+  GROUP BY t.item1
+  HAVING CASE WHEN min(t.p2) <> max(t.p2) THEN raise_error(concat('key conflict: price has two values for one key, one of them ', CAST(min(t.p2) AS STRING))) ELSE count(*) > 0 END
+), psi1_10 AS (
+  SELECT t1.x1 AS whole1, CAST(sum((t2.p2 DIV 2)) AS BIGINT) AS v2
+  FROM within_all_4 AS t1
+  JOIN price_9 AS t2 ON t2.item1 = t1.y2
+  WHERE NOT EXISTS (SELECT 1 FROM part_2 AS t3 WHERE t3.whole1 = t1.y2)
+  GROUP BY t1.x1
+), order_11 AS (
+  SELECT DISTINCT CAST(t.`from` AS STRING) AS from1, CAST(t.`item` AS BIGINT) AS item2
+  FROM `order` AS t
+  WHERE t.`from` IS NOT NULL AND t.`item` IS NOT NULL
+), q_12 AS (
+  SELECT t1.from1 AS who1, CAST(sum(t2.v2) AS BIGINT) AS v2
+  FROM order_11 AS t1
+  JOIN psi1_10 AS t2 ON t2.whole1 = t1.item2
+  WHERE t1.from1 <> '\'; --\\'
+  GROUP BY t1.from1
+)
+SELECT t.who1 AS `who`, t.v2 AS `total`
+FROM q_12 AS t
+ORDER BY 1, 2;
