@@ -88,6 +88,12 @@ pub(super) fn load(trie: &Trie, level: usize, positions: &[u32]) -> Result<Vec<W
 }
 
 fn widened<K: Key>(keys: &[K], positions: &[u32]) -> Vec<Word> {
+    if let [first, .., last] = *positions
+        && last.wrapping_sub(first) as usize == positions.len() - 1
+        && positions.iter().zip(first..).fold(true, |all, (&position, next)| all & (position == next))
+    {
+        return keys[first as usize..=last as usize].iter().map(|&key| key.into()).collect();
+    }
     positions.iter().map(|&position| keys[position as usize].into()).collect()
 }
 

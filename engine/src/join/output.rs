@@ -234,7 +234,11 @@ impl Writer<'_> {
         let gaps = &mut Gaps::default();
         let vectors =
             rest.iter().map(|arg| self.scope.evaluate(arg, &frame, gaps)).collect::<Result<Vec<_>>>()?;
-        vectors.iter().for_each(|vector| gaps.mark_nans(vector));
+        // A total can be NaN, which `evaluate` does not expect of a variable.
+        rest.iter()
+            .zip(&vectors)
+            .filter(|(arg, _)| arg.var().is_some())
+            .for_each(|(_, vector)| gaps.mark_nans(vector));
         let rows = (!gaps.is_empty()).then(|| gaps.others(part.len));
         let mut layouts: Vec<Layout> = head.iter().map(|arg| Layout::of(arg.ty(self.scope.vars))).collect();
         let mut values = Vec::new();

@@ -165,7 +165,7 @@ impl Gaps {
     }
 
     pub fn mark_where<T>(&mut self, values: &[T], is_gap: impl Fn(&T) -> bool) {
-        if values.iter().fold(false, |any, value| any | is_gap(value)) {
+        if values.iter().fold(0, |any, value| any | u64::from(is_gap(value))) != 0 {
             (0..values.len()).filter(|&row| is_gap(&values[row])).for_each(|row| self.mark(row));
         }
     }

@@ -60,11 +60,15 @@ impl Kind {
     }
 
     pub fn empty(self) -> Values {
+        self.with_room(0)
+    }
+
+    pub fn with_room(self, room: usize) -> Values {
         let values = match self.ty {
-            Type::Float => Vector::Float(Vec::new()),
+            Type::Float => Vector::Float(Vec::with_capacity(room)),
             Type::Complex => Vector::Complex(Vec::new()),
             Type::Int if self.is_wide => Vector::Wide(Vec::new()),
-            _ => Vector::Int(Vec::new()),
+            _ => Vector::Int(Vec::with_capacity(room)),
         };
         Values { values, witnesses: vec![Vec::new(); self.witness] }
     }
@@ -158,6 +162,7 @@ impl Accumulator {
     /// Moves some groups' values to the end of `out`, and leaves those groups without.
     pub fn drain(&mut self, slots: &[u32], out: &mut Values) {
         with_identity!(self.kind, &mut self.state.values, &mut out.values, |values, out, identity| {
+            let values = &mut values[..];
             out.extend(slots.iter().map(|&slot| std::mem::replace(&mut values[slot as usize], identity)))
         });
         if self.kind.picks() {

@@ -14,12 +14,35 @@ pub(in crate::join) struct Grid {
     pub bits: Vec<u64>,
     /// The same slots, as long as they are so few that sorting them beats reading all the bits.
     few: Option<Vec<u32>>,
+    /// More slots that have groups, a byte each. Neighbouring bits wait for one another's stores; bytes do not.
+    bytes: Vec<u8>,
+    has_bytes: bool,
 }
+
+/// For each byte, the places of its set bits, and their number.
+static SET_BITS: [([u32; 8], usize); 256] = {
+    let (mut table, mut at) = ([([0; 8], 0); 256], 0);
+    while at < 256 * 8 {
+        let (byte, place) = (at / 8, at % 8);
+        if byte >> place & 1 == 1 {
+            table[byte].0[table[byte].1] = place as u32;
+            table[byte].1 += 1;
+        }
+        at += 1;
+    }
+    table
+};
 
 impl Grid {
     pub fn new(ranges: Vec<(Word, usize)>) -> Grid {
         let slots: usize = ranges.iter().map(|range| range.1).product();
-        Grid { ranges, bits: vec![0; slots.div_ceil(64)], few: Some(Vec::new()) }
+        Grid {
+            ranges,
+            bits: vec![0; slots.div_ceil(64)],
+            few: Some(Vec::new()),
+            bytes: Vec::new(),
+            has_bytes: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -50,6 +73,18 @@ impl Grid {
         self.few.is_some()
     }
 
+    /// A byte for each slot, for marking `work` groups, if so many pay for reading all the bytes afterwards.
+    pub fn bytes(&mut self, work: usize) -> Option<&mut [u8]> {
+        /// Beyond this many, the bytes would not stay in the cache.
+        const MOST: usize = 1 << 18;
+        if !self.has_bytes && (self.len() > MOST || work * 8 < self.len()) {
+            return None;
+        }
+        self.bytes.resize(self.len(), 0);
+        (self.has_bytes, self.few) = (true, None);
+        Some(&mut self.bytes)
+    }
+
     pub fn touch(&mut self, slots: &[u32]) {
         self.note(slots.iter().copied());
         slots.iter().for_each(|&slot| self.bits[slot as usize / 64] |= 1 << (slot % 64));
@@ -65,13 +100,31 @@ impl Grid {
             return slots.iter().for_each(|&slot| self.bits[slot as usize / 64] = 0);
         }
         self.few = Some(Vec::new());
+        if std::mem::take(&mut self.has_bytes) {
+            for (word, bytes) in self.bits.iter_mut().zip(self.bytes.as_chunks_mut::<64>().0) {
+                // The product gathers the lowest bits of eight bytes in its highest byte.
+                let gathered =
+                    |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+                *word |=
+                    bytes.as_chunks::<8>().0.iter().rev().fold(0, |bits, eight| bits << 8 | gathered(eight));
+                *bytes = [0; 64];
+            }
+        }
+        // Each byte of a word writes eight slots, of which as many stay as it has bits. That takes no branch.
+        let mut own = [0; 64 + 8];
         for (index, word) in self.bits.iter_mut().enumerate().filter(|(_, word)| **word != 0) {
-            let mut rest = std::mem::take(word);
-            slots.extend((0..rest.count_ones()).map(|_| {
-                let bit = rest.trailing_zeros();
-                rest &= rest - 1;
-                index as u32 * 64 + bit
-            }));
+            let (word, first) = (std::mem::take(word), index as u32 * 64);
+            if word & (word - 1) == 0 {
+                slots.push(first + word.trailing_zeros());
+                continue;
+            }
+            let mut found = 0;
+            for (byte, first) in word.to_le_bytes().into_iter().zip((first..).step_by(8)) {
+                let (places, count) = &SET_BITS[usize::from(byte)];
+                own[found & 63..][..8].copy_from_slice(&places.map(|place| first + place));
+                found += count;
+            }
+            slots.extend_from_slice(&own[..found]);
         }
     }
 

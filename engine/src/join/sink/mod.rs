@@ -249,10 +249,12 @@ impl<'a> Sink<'a> {
             }
             Groups::InOrder(out) => sorted(out),
             Groups::Grid { out, values, .. } => {
+                // The next part is likely to be as large.
+                let room = if len >= PART { len + len / 4 } else { 0 };
                 let values = values
                     .iter_mut()
                     .zip(&design.kinds)
-                    .map(|(out, kind)| std::mem::replace(out, kind.empty()));
+                    .map(|(out, kind)| std::mem::replace(out, kind.with_room(room.min(PART * 2))));
                 return self.parts.push(Part { len, keys: sorted(out), values: values.collect() });
             }
             Groups::Hash(hashed) => PartKeys::Loose(hashed.take().into_iter().map(Column::from).collect()),

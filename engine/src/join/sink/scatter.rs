@@ -1,7 +1,7 @@
 //! The last level of a join fused with its sink: whole lists are folded into a grid, without frames.
 //!
-//! This is the inner loop of a sparse matrix product, and of most recursive rules. A dense list is
-//! also held as a bitmap, which marks its groups by whole words. The same pipeline, run to its
+//! This is the inner loop of a sparse matrix product, and of most recursive rules. Where there is
+//! nothing to fold, a dense list is held as a bitmap and goes in by whole words. The same pipeline, run to its
 //! end, is the plain twin, and takes over whenever this cannot.
 
 use std::borrow::Cow;
@@ -96,8 +96,6 @@ struct Lists<'a> {
     keys: &'a [i32],
     starts: &'a [u32],
     ends: &'a [u32],
-    parents: &'a [u32],
-    bitmaps: Option<&'a Bitmaps>,
     /// The words of the inner values, and whether they are added.
     inner: Option<(Keys<'a>, bool)>,
 }
@@ -140,8 +138,9 @@ impl Sink<'_> {
             .inner
             .map(|(level, adds)| trie.level(level).keys().map(|words| (words, adds)))
             .transpose()?;
-        let wants_bitmaps =
-            work >= 6 * parents.len() && access::has_paid(trie, level, Purchase::Bitmaps, work);
+        let wants_bitmaps = outer.is_none()
+            && work >= 6 * parents.len()
+            && access::has_paid(trie, level, Purchase::Bitmaps, work);
         let bitmaps = wants_bitmaps.then(|| Bitmaps::of(trie, level, keys)).transpose()?;
         let bitmaps = bitmaps.as_ref().and_then(|cell| cell.get());
         let op = self.design.kinds.first().map_or(Operator::Total, |kind| kind.op);
@@ -151,10 +150,9 @@ impl Sink<'_> {
             let rows = start..stretch(prefix, start, parents.len());
             start = rows.end;
             let Groups::Grid { grid, .. } = &mut self.groups else { break };
-            let (starts, ends, parents) =
-                (&starts[rows.clone()], &ends[rows.clone()], &parents[rows.clone()]);
-            let lists = Lists { keys, starts, ends, parents, bitmaps, inner };
-            lists.announce(grid);
+            let lists = Lists { keys, starts: &starts[rows.clone()], ends: &ends[rows.clone()], inner };
+            let least = grid.least();
+            let _ = lists.each().all(|list| grid.note(lists.slots(list, least)));
             match (self.accumulators.first_mut().map(|accumulator| &mut accumulator.state.values), outer) {
                 (Some(Vector::Int(state)), Some(Vector::Int(outer))) => {
                     lists.fold_ints(grid, state, op, &outer[rows])?
@@ -162,7 +160,7 @@ impl Sink<'_> {
                 (Some(Vector::Float(state)), Some(Vector::Float(outer))) => {
                     lists.fold_floats(grid, state, op, &outer[rows])
                 }
-                _ => lists.mark(grid),
+                _ => lists.mark(grid, &parents[rows], bitmaps),
             }
         }
         Ok(true)
@@ -178,25 +176,26 @@ impl Lists<'_> {
         self.keys[list].iter().map(move |&key| (Word::from(key) - least) as u32)
     }
 
-    fn has_bitmap(&self, index: usize) -> bool {
-        self.bitmaps.is_some_and(|bitmaps| bitmaps.has(self.parents[index]))
-    }
-
-    /// Tells the grid of the slots to come, and marks those of the lists that have a bitmap.
-    fn announce(&self, grid: &mut Grid) {
+    /// Marks the groups of the lists, where there is nothing to fold.
+    fn mark(&self, grid: &mut Grid, parents: &[u32], bitmaps: Option<&Bitmaps>) {
         let least = grid.least();
-        let _ = self.each().all(|list| grid.note(self.slots(list, least)));
-        if let Some(bitmaps) = self.bitmaps {
+        if let Some(bitmaps) = bitmaps {
             // A grid of one key starts at a multiple of 64.
-            bitmaps.add_to(&mut grid.bits, least >> 6, self.parents);
+            bitmaps.add_to(&mut grid.bits, least >> 6, parents);
         }
-    }
-
-    fn mark(&self, grid: &mut Grid) {
-        let (least, bits) = (grid.least(), &mut grid.bits[..]);
-        for (_, list) in self.each().enumerate().filter(|(index, _)| !self.has_bitmap(*index)) {
-            self.slots(list, least).for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64));
+        let sparse = || {
+            self.each()
+                .zip(parents)
+                .filter(|&(_, &parent)| bitmaps.is_none_or(|bitmaps| !bitmaps.has(parent)))
+        };
+        if let Some(bytes) = grid.bytes(sparse().map(|(list, _)| list.len()).sum()) {
+            return sparse()
+                .for_each(|(list, _)| self.slots(list, least).for_each(|slot| bytes[slot as usize] = 1));
         }
+        let bits = &mut grid.bits[..];
+        sparse().for_each(|(list, _)| {
+            self.slots(list, least).for_each(|slot| bits[slot as usize / 64] |= 1 << (slot % 64))
+        });
     }
 
     fn fold_ints(&self, grid: &mut Grid, state: &mut [i64], op: Operator, outer: &[i64]) -> Result<()> {
@@ -231,47 +230,52 @@ impl Lists<'_> {
         times: impl Fn(bool, T, Word) -> (T, bool),
         plus: impl Fn(T, T) -> (T, bool),
     ) -> bool {
-        let (least, mut overflowed) = (grid.least(), false);
-        for (index, (list, &outer)) in self.each().zip(outer).enumerate() {
-            let bits = (!self.has_bitmap(index)).then_some(&mut grid.bits[..]);
-            let slots = self.slots(list.clone(), least);
-            overflowed |= match self.inner {
-                None => add(state, bits, slots.map(|slot| (slot, (outer, false))), &plus),
-                Some((Keys::Wide(words), adds)) => add(
-                    state,
-                    bits,
-                    slots.zip(words[list].iter().map(|&word| times(adds, outer, word))),
-                    &plus,
-                ),
-                Some((Keys::Narrow(words), adds)) => add(
-                    state,
-                    bits,
-                    slots.zip(words[list].iter().map(|&word| times(adds, outer, word.into()))),
-                    &plus,
-                ),
+        let least = grid.least();
+        if let Some(bytes) = grid.bytes(self.each().map(|list| list.len()).sum()) {
+            let bytes = &mut bytes[..state.len()];
+            return self.fold_marking(least, state, outer, times, plus, |slot| bytes[slot] = 1);
+        }
+        let bits = &mut grid.bits[..];
+        self.fold_marking(least, state, outer, times, plus, |slot| bits[slot / 64] |= 1 << (slot % 64))
+    }
+
+    #[inline(always)]
+    fn fold_marking<T: Copy>(
+        &self,
+        least: Word,
+        state: &mut [T],
+        outer: &[T],
+        times: impl Fn(bool, T, Word) -> (T, bool),
+        plus: impl Fn(T, T) -> (T, bool),
+        mut mark: impl FnMut(usize),
+    ) -> bool {
+        let mut overflowed = false;
+        let mut add = |slot: u32, (value, overflow): (T, bool)| {
+            let (sum, overflow_too) = plus(state[slot as usize], value);
+            state[slot as usize] = sum;
+            mark(slot as usize);
+            overflowed |= overflow | overflow_too;
+        };
+        // One loop for each kind of inner value, so that a short list costs no choice.
+        macro_rules! with_words {
+            ($words:expr, $adds:expr) => {
+                for (list, &outer) in self.each().zip(outer) {
+                    for (slot, &word) in self.slots(list.clone(), least).zip(&$words[list]) {
+                        add(slot, times($adds, outer, Word::from(word)));
+                    }
+                }
             };
         }
-        overflowed
-    }
-}
-
-/// Folds one list into its slots, and marks them if it is given the bits. Says whether anything overflowed.
-#[inline(always)]
-fn add<T: Copy>(
-    state: &mut [T],
-    bits: Option<&mut [u64]>,
-    values: impl Iterator<Item = (u32, (T, bool))>,
-    plus: impl Fn(T, T) -> (T, bool),
-) -> bool {
-    let mut one = |overflowed: bool, (slot, (value, overflow)): (u32, (T, bool))| {
-        let (sum, overflow_too) = plus(state[slot as usize], value);
-        state[slot as usize] = sum;
-        overflowed | overflow | overflow_too
-    };
-    match bits {
-        Some(bits) => {
-            values.inspect(|(slot, _)| bits[*slot as usize / 64] |= 1 << (slot % 64)).fold(false, &mut one)
+        match self.inner {
+            Some((Keys::Wide(words), false)) => with_words!(words, false),
+            Some((Keys::Wide(words), true)) => with_words!(words, true),
+            Some((Keys::Narrow(words), adds)) => with_words!(words, adds),
+            None => {
+                for (list, &outer) in self.each().zip(outer) {
+                    self.slots(list, least).for_each(|slot| add(slot, (outer, false)));
+                }
+            }
         }
-        None => values.fold(false, one),
+        overflowed
     }
 }
