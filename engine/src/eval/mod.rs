@@ -14,7 +14,6 @@ mod tests;
 use juggledb_lang::ir::{Name, Recursion, Rule, Schema, Stratum};
 use rustc_hash::FxHashMap;
 
-pub(crate) use by_steps::step_read;
 pub(crate) use self::combine::check_keys;
 use self::combine::{Contribution, combine};
 pub(crate) use self::execute::run_step;
@@ -24,6 +23,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::join::Ints;
 use crate::plan;
 use crate::table::{Context, Table, Tables};
+pub(crate) use by_steps::step_read;
 
 pub(crate) type Schemas = FxHashMap<Name, Schema>;
 
