@@ -33,7 +33,7 @@ WORKLOADS = [
     Workload(
         "walks",
         {"edge": {"x": 10_000, "y": 10_000}},
-        {"duckdb": 1_000_000, "spark": 600_000},
+        {"duckdb": 1_000_000, "spark": 1_000_000},
         "_[] += 1 <- edge(a, b), edge(b, c), edge(c, d).",
         "SELECT count(*) FROM edge e1 JOIN edge e2 ON e1.y = e2.x JOIN edge e3 ON e2.y = e3.x",
     ),
