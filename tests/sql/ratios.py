@@ -48,7 +48,7 @@ WORKLOADS = [
             "W": {"e": 100, "g": 1000},
             "Y": {"f": 1000, "h": 1000},
         },
-        {"duckdb": 13_000, "spark": 11_000},
+        {"duckdb": 13_000, "spark": 12_500},
         "_[b, d] = s <- agg<<s = total(e)>> R(a,b), S(a,c), T(b,c,d,e), U(d,f), V(e,f), W(e,g), Y(f,h).",
         "SELECT b, d, sum(e) FROM R JOIN S USING (a) JOIN T USING (b, c) JOIN U USING (d) JOIN V USING (e, f)"
         " JOIN Y USING (f) JOIN W USING (e) GROUP BY b, d ORDER BY b, d",
