@@ -40,7 +40,7 @@ pub(crate) use self::compiled::makes_strings;
 pub(crate) use self::expr::arithmetic::overflow;
 use self::input::History;
 pub(crate) use self::output::Ints;
-pub(crate) use self::rows::{Builder, RowSet, union_all};
+pub(crate) use self::rows::{Builder, union_all};
 use self::run::Run;
 use crate::error::Result;
 use crate::table::{Context, Layout, Table, Tables};

@@ -9,7 +9,7 @@ use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Rows in any order. Repeats are removed as they pile up, so it takes memory in proportion to its distinct rows.
-pub(crate) struct RowSet {
+pub(super) struct RowSet {
     columns: Vec<Column>,
     len: usize,
     /// The length at which repeats are next removed.
@@ -30,12 +30,7 @@ impl RowSet {
         self.len
     }
 
-    pub(super) fn extend(
-        &mut self,
-        columns: &[Cow<[Word]>],
-        rows: Range<usize>,
-        control: &Control,
-    ) -> Result<()> {
+    pub fn extend(&mut self, columns: &[Cow<[Word]>], rows: Range<usize>, control: &Control) -> Result<()> {
         self.columns
             .iter_mut()
             .zip(columns)
@@ -45,21 +40,6 @@ impl RowSet {
             let (limit, before) = (self.limit, std::mem::replace(self, RowSet::new(0)));
             let trie = before.into_trie(1, control)?;
             *self = RowSet { columns: trie.columns()?, len: trie.len(), limit: limit.max(trie.len() * 4) };
-        }
-        Ok(())
-    }
-
-    pub fn add(&mut self, trie: &Trie) -> Result<()> {
-        self.len += trie.len();
-        if trie.len() == 1 {
-            for (column, level) in self.columns.iter_mut().zip(trie.levels()) {
-                column.push(level.key(0)?);
-            }
-        } else {
-            self.columns
-                .iter_mut()
-                .zip(trie.columns()?)
-                .for_each(|(column, mut more)| column.append(&mut more));
         }
         Ok(())
     }
@@ -96,6 +76,11 @@ impl Builder {
 
     pub fn len(&self) -> usize {
         self.keys[self.starts.len()].len()
+    }
+
+    /// Makes room for so many more rows.
+    pub fn reserve(&mut self, rows: usize) {
+        self.keys[self.starts.len()].reserve(rows);
     }
 
     /// The last level, after making `prefix`, which must get a key there, the path to its end.

@@ -53,6 +53,18 @@ impl KeySet {
         self.len += fresh.len();
     }
 
+    /// Leaves the keys in `out`, ascending.
+    pub fn list(&self, out: &mut Vec<Word>) {
+        out.clear();
+        match &self.form {
+            Form::Bitmap { first, words } => list_bits(*first, words, out),
+            Form::Hashed(set) => {
+                out.extend(set);
+                out.sort_unstable();
+            }
+        }
+    }
+
     /// Takes the form that suits `len` keys. The two thresholds are far apart, so it seldom changes.
     fn reform(&mut self, len: usize) {
         let (low, high) = self.blocks;
@@ -73,16 +85,25 @@ impl KeySet {
                 return self.form = Form::Bitmap { first: start, words: grown };
             }
             Form::Bitmap { first, words } => {
-                let blocks = words.iter().zip(*first..).filter(|(word, _)| **word != 0);
-                let keys = blocks.flat_map(|(word, block)| {
-                    (0..64).filter(move |bit| word >> bit & 1 == 1).map(move |bit| block << 6 | bit)
-                });
-                return self.form = Form::Hashed(keys.collect());
+                let mut keys = Vec::new();
+                list_bits(*first, words, &mut keys);
+                return self.form = Form::Hashed(keys.into_iter().collect());
             }
         };
         let mut words = SmallVec::from_elem(0, span as usize);
         keys.into_iter().for_each(|key| words[((key >> 6) - low) as usize] |= 1 << (key & 63));
         self.form = Form::Bitmap { first: low, words };
+    }
+}
+
+fn list_bits(first: Word, words: &[u64], out: &mut Vec<Word>) {
+    for (&word, block) in words.iter().zip(first..).filter(|(word, _)| **word != 0) {
+        let mut rest = word;
+        out.extend((0..word.count_ones()).map(|_| {
+            let bit = rest.trailing_zeros();
+            rest &= rest - 1;
+            block << 6 | Word::from(bit)
+        }));
     }
 }
 
@@ -104,6 +125,8 @@ mod tests {
                 set.add(&Vec::from_iter(keys.clone()), &mut fresh);
                 assert_eq!(fresh, Vec::from_iter(keys.into_iter().filter(|&key| model.insert(key))));
             }
+            set.list(&mut fresh);
+            assert_eq!(fresh, Vec::from_iter(model));
         }
     }
 }

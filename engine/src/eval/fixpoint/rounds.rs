@@ -10,7 +10,7 @@ use crate::control::Progress;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::Prepared;
 use crate::eval::combine::Contribution;
-use crate::join::{self, RowSet};
+use crate::join;
 use crate::table::{Context, Table, Tables};
 
 /// A cycle's delta rules. A clone goes on with the plans and factors that it has so far.
@@ -47,7 +47,7 @@ struct DeltaRule {
 
 /// What a fixpoint knows of one member.
 enum Known {
-    Rows { seen: Seen, waiting: Vec<Trie>, earlier: RowSet },
+    Rows { seen: Seen, waiting: Vec<Trie> },
     Best(Best),
 }
 
@@ -144,11 +144,7 @@ impl Cycle {
         }
         let rows = |(own, member): (Known, &Member)| match own {
             Known::Best(best) => best.into_trie(threads),
-            Known::Rows { .. } if member.is_read_whole => Ok(tables[&member.name].rows.flat()?),
-            Known::Rows { earlier, seen, .. } => {
-                drop(seen);
-                earlier.into_trie(threads, cx.control)
-            }
+            Known::Rows { seen, .. } => seen.into_trie(member.empty.rows.arity(), cx.control),
         };
         known.into_iter().zip(&self.members).map(rows).collect()
     }
@@ -160,11 +156,9 @@ impl Cycle {
             let arity = member.empty.rows.arity();
             let run = match own {
                 Known::Best(best) => best.pass_on(member.is_read_whole)?,
-                Known::Rows { seen, waiting, earlier } => {
+                Known::Rows { seen, waiting } => {
                     let added = join::union_all(std::mem::take(waiting), arity, cx.control)?;
-                    if !member.is_read_whole {
-                        earlier.add(&added)?;
-                    }
+
                     has_conflict |= member.is_function && seen.has_two_values();
                     Run { added, removed: Trie::empty(arity) }
                 }
@@ -210,10 +204,7 @@ impl Known {
     fn new(member: &Member) -> Known {
         match member.operator {
             Some(operator) => Known::Best(Best::new(operator, &member.empty.layouts)),
-            None => {
-                let earlier = RowSet::without_repeats(member.empty.rows.arity());
-                Known::Rows { seen: Seen::default(), waiting: Vec::new(), earlier }
-            }
+            None => Known::Rows { seen: Seen::default(), waiting: Vec::new() },
         }
     }
 
@@ -221,7 +212,7 @@ impl Known {
         match self {
             _ if table.is_empty() => Ok(false),
             Known::Best(best) => best.offer(table, cx),
-            Known::Rows { seen, waiting, .. } => {
+            Known::Rows { seen, waiting } => {
                 let new = seen.add(&table.rows.flat()?)?;
                 let is_new = !new.is_empty();
                 waiting.push(new);

@@ -6,6 +6,7 @@ use juggledb_storage::{Keys, Trie, Word};
 use rustc_hash::FxHashMap;
 
 use super::key_set::KeySet;
+use crate::control::Control;
 use crate::error::Result;
 use crate::join::Builder;
 
@@ -81,6 +82,37 @@ impl Seen {
         }
         self.len += out.len();
         if out.len() == rows.len() { Ok(rows.clone()) } else { out.finish(Vec::new()) }
+    }
+
+    /// All the rows. Only the prefixes need sorting.
+    pub fn into_trie(self, arity: usize, control: &Control) -> Result<Trie> {
+        if arity == 0 || self.len == 0 {
+            return Ok(if self.len == 0 { Trie::empty(arity) } else { Trie::unit() });
+        }
+        control.reserve(self.len * 4)?;
+        // For each level, each prefix's parent and last key; and the numbers of the longest prefixes, in order.
+        let (mut links, mut order) = (Vec::new(), vec![0]);
+        for level in self.prefixes.levels {
+            let (mut own, mut ranks) = (vec![(0, 0); level.len()], vec![0; order.len()]);
+            order.iter().zip(0_u32..).for_each(|(&number, rank)| ranks[number as usize] = rank);
+            let mut ranked = Vec::with_capacity(level.len());
+            for ((parent, key), number) in level {
+                own[number as usize] = (parent, key);
+                ranked.push((ranks[parent as usize], key, number));
+            }
+            ranked.sort_unstable();
+            order = ranked.into_iter().map(|(.., number)| number).collect::<Vec<u32>>();
+            links.push(own);
+        }
+        let (mut out, mut prefix, mut keys) = (Builder::new(arity), vec![0; arity - 1], Vec::new());
+        out.reserve(self.len);
+        for number in order {
+            let mut at = number;
+            prefix.iter_mut().zip(&links).rev().for_each(|(key, links)| (at, *key) = links[at as usize]);
+            self.sets[number as usize].list(&mut keys);
+            out.list(|level| prefix[level]).extend_from_words(&keys);
+        }
+        out.finish(Vec::new())
     }
 
     /// Whether two rows differ in their last key alone.

@@ -98,6 +98,8 @@ struct Lists<'a> {
     ends: &'a [u32],
     /// The words of the inner values, and whether they are added.
     inner: Option<(Keys<'a>, bool)>,
+    /// No inner value is below 0.
+    is_non_negative: bool,
 }
 
 impl Sink<'_> {
@@ -138,6 +140,7 @@ impl Sink<'_> {
             .inner
             .map(|(level, adds)| trie.level(level).keys().map(|words| (words, adds)))
             .transpose()?;
+        let is_non_negative = scatter.inner.is_some_and(|(level, _)| trie.level(level).stats().min >= 0);
         let wants_bitmaps = outer.is_none()
             && work >= 6 * parents.len()
             && access::has_paid(trie, level, Purchase::Bitmaps, work);
@@ -150,7 +153,13 @@ impl Sink<'_> {
             let rows = start..stretch(prefix, start, parents.len());
             start = rows.end;
             let Groups::Grid { grid, .. } = &mut self.groups else { break };
-            let lists = Lists { keys, starts: &starts[rows.clone()], ends: &ends[rows.clone()], inner };
+            let lists = Lists {
+                keys,
+                starts: &starts[rows.clone()],
+                ends: &ends[rows.clone()],
+                inner,
+                is_non_negative,
+            };
             let least = grid.least();
             let _ = lists.each().all(|list| grid.note(lists.slots(list, least)));
             match (self.accumulators.first_mut().map(|accumulator| &mut accumulator.state.values), outer) {
@@ -210,6 +219,15 @@ impl Lists<'_> {
     }
 
     fn fold_floats(&self, grid: &mut Grid, state: &mut [f64], op: Operator, outer: &[f64]) {
+        if op == Operator::Total && self.is_non_negative {
+            // Without a sign, a word is its float's bits, and the conversion is compiled away.
+            let times = |adds: bool, a: f64, b: Word| {
+                let b = word_to_float(b & Word::MAX);
+                (if adds { a + b } else { a * b }, false)
+            };
+            self.fold(grid, state, outer, times, |a, b| (a + b, false));
+            return;
+        }
         let times = |adds: bool, a: f64, b: Word| {
             (if adds { a + word_to_float(b) } else { a * word_to_float(b) }, false)
         };
