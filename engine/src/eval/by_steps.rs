@@ -151,7 +151,7 @@ pub(crate) fn step_read(rule: &Rule, cycle: &[Name]) -> Option<Expr> {
             other => exprs.extend(other.exprs()),
         });
     }
-    exprs.extend(fixpoint::folded_exprs(rule));
+    exprs.extend(rule.folded_exprs());
     for expr in exprs {
         expr.walk(&mut |expr| match expr {
             Expr::Lookup { pred, keys, .. } if cycle.contains(pred) => found = keys.first().cloned(),

@@ -8,7 +8,7 @@
 use juggledb_lang::ir::{Cmp, Combine, Expr, Fold, Literal, Name, Op, Rule, Sign, Type, Var};
 use juggledb_storage::{Relation, Run, Trie, Word, word_to_float};
 
-use super::delta::{changed_reads, folded_exprs};
+use super::delta::changed_reads;
 use super::groups::is_reproducible;
 use super::rows::{rows_at, try_rows};
 use crate::error::Result;
@@ -21,7 +21,7 @@ pub(super) fn candidates(rules: &[Rule], preds: &[Name], combine: Combine) -> Op
     let is_cyclic = |pred: &str| preds.iter().any(|each| &**each == pred);
     let mut each = Vec::new();
     for rule in rules {
-        let (Fold::Groups { aggregates, .. }, &[expr]) = (&rule.fold, &folded_exprs(rule)[..]) else {
+        let (Fold::Groups { aggregates, .. }, &[expr]) = (&rule.fold, &rule.folded_exprs()[..]) else {
             return None;
         };
         let result = aggregates[0].result;

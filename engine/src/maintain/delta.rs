@@ -199,18 +199,8 @@ pub(super) fn for_each_read(rule: &mut Rule, visit: &mut dyn FnMut(&mut Name)) {
     }
 }
 
-/// The expressions that a rule's aggregates fold.
-pub(crate) fn folded_exprs(rule: &Rule) -> Vec<&Expr> {
-    let Fold::Groups { aggregates, .. } = &rule.fold else { return Vec::new() };
-    let exprs = aggregates.iter().filter_map(|aggregate| match &aggregate.aggregator {
-        Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),
-        Aggregator::CountDistinct(_) => None,
-    });
-    exprs.collect()
-}
-
 fn outer_exprs(rule: &Rule) -> Vec<&Expr> {
-    rule.head.args.iter().chain(folded_exprs(rule)).collect()
+    rule.head.args.iter().chain(rule.folded_exprs()).collect()
 }
 
 enum Read<'a> {

@@ -13,7 +13,7 @@ use juggledb_lang::ir::{
 };
 use juggledb_storage::{Run, Trie, Word, float_to_word, word_to_float};
 
-use super::delta::{View, folded_exprs, head, restricted};
+use super::delta::{View, head, restricted};
 use super::rows::{matching, rows_at};
 use super::scene::{Deltas, Precision, Scene};
 use crate::error::Result;
@@ -155,7 +155,7 @@ impl Groups {
             expr.walk(&mut |part| found |= matches!(part, Expr::Lookup { .. }));
             found
         };
-        for expr in folded_exprs(&self.rule).into_iter().filter(looks_up) {
+        for expr in self.rule.folded_exprs().into_iter().filter(looks_up) {
             let value = rule.fresh(expr.ty(&rule.vars));
             rule.body.push(Literal::Compare(Cmp::Eq, Expr::Var(value), expr.clone()));
         }

@@ -23,7 +23,6 @@ use std::sync::Arc;
 use juggledb_lang::ir::{Name, Schema, Stratum, Type};
 use rustc_hash::FxHashMap;
 
-pub(crate) use delta::folded_exprs;
 pub(crate) use design::Recipe;
 pub(crate) use factors::plan as plan_factors;
 pub(crate) use pending::Pending;

@@ -14,7 +14,6 @@ use super::read::found;
 use crate::catalog::{Catalog, State};
 use crate::error::{Error, Result};
 use crate::eval;
-use crate::maintain::folded_exprs;
 use crate::table::{Context, Layout, Table, Tables, encode};
 
 pub(crate) struct Lookup {
@@ -88,7 +87,7 @@ impl Lookup {
 
 /// Whether the variables that a parameter's table binds occur in atoms alone.
 fn is_only_matched(table: &str, rule: &Rule) -> bool {
-    let mut read: Vec<Var> = rule.head.args.iter().chain(folded_exprs(rule)).flat_map(Expr::vars).collect();
+    let mut read: Vec<Var> = rule.head.args.iter().chain(rule.folded_exprs()).flat_map(Expr::vars).collect();
     let mut bound = Vec::new();
     for literal in &rule.body {
         literal.walk(&mut |literal| match literal {

@@ -216,6 +216,16 @@ impl Rule {
         exposed_vars(&self.body)
     }
 
+    /// The expressions that it aggregates.
+    pub fn folded_exprs(&self) -> Vec<&Expr> {
+        let Fold::Groups { aggregates, .. } = &self.fold else { return Vec::new() };
+        let exprs = aggregates.iter().filter_map(|aggregate| match &aggregate.aggregator {
+            Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),
+            Aggregator::CountDistinct(_) => None,
+        });
+        exprs.collect()
+    }
+
     /// The positive atoms at the top of the body.
     pub fn atoms(&self) -> impl Iterator<Item = &Atom> {
         self.body.iter().filter_map(|literal| match literal {

@@ -12,7 +12,6 @@ use juggledb_storage::{Trie, Word};
 
 use self::rounds::Cycle;
 pub(super) use self::slices::piece;
-pub(super) use self::variants::folded_exprs;
 use super::combine::{Contribution, check_keys, combine};
 use super::{Schemas, execute, schema};
 use crate::error::Result;

@@ -1,6 +1,6 @@
 //! Semi-naive evaluation as a rewriting: a recursive rule becomes one delta rule for each atom of the cycle.
 
-use juggledb_lang::ir::{Aggregator, Atom, Cmp, Const, Expr, Fold, Literal, Name, Op, Rule, Sign, Type, Var};
+use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Fold, Literal, Name, Op, Rule, Sign, Type, Var};
 
 /// The name under which a predicate's newest rows are read.
 pub(super) fn delta(pred: &str) -> Name {
@@ -67,16 +67,6 @@ fn without_cycle(body: &[Literal], cycle: &[Name]) -> Option<Vec<Literal>> {
     Some(kept)
 }
 
-/// The expressions that a rule aggregates.
-pub(in crate::eval) fn folded_exprs(rule: &Rule) -> Vec<&Expr> {
-    let Fold::Groups { aggregates, .. } = &rule.fold else { return Vec::new() };
-    let exprs = aggregates.iter().filter_map(|aggregate| match &aggregate.aggregator {
-        Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),
-        Aggregator::CountDistinct(_) => None,
-    });
-    exprs.collect()
-}
-
 impl Variant {
     /// The variables that the delta atom's value flows into, itself included, by expressions that pass `carries`.
     fn reached(&self, carries: impl Fn(&Expr, &[Var]) -> bool) -> Vec<Var> {
@@ -105,14 +95,14 @@ impl Variant {
                 _ => false,
             }
         }
-        folded_exprs(&self.rule).first().is_some_and(|value| adds(value, &self.reached(adds)))
+        self.rule.folded_exprs().first().is_some_and(|value| adds(value, &self.reached(adds)))
     }
 
     /// A rule that has a row if the delta atom's value is multiplied by something negative.
     pub fn negative_multipliers(&self) -> Option<Rule> {
         let mentions = |expr: &Expr, vars: &[Var]| expr.vars().iter().any(|var| vars.contains(var));
         let (reached, mut multipliers) = (self.reached(mentions), Vec::new());
-        for expr in self.rule.body.iter().flat_map(Literal::exprs).chain(folded_exprs(&self.rule)) {
+        for expr in self.rule.body.iter().flat_map(Literal::exprs).chain(self.rule.folded_exprs()) {
             expr.walk(&mut |expr| match expr {
                 Expr::Product(factors) if factors.len() > 1 => {
                     for index in (0..factors.len()).filter(|&index| mentions(&factors[index], &reached)) {
