@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use juggledb_storage::{Column, MAX_ROWS, Trie, Word};
+use juggledb_storage::{Column, Level, MAX_ROWS, Trie, Word};
 
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
@@ -72,6 +72,21 @@ pub(crate) struct Builder {
 impl Builder {
     pub fn new(arity: usize) -> Builder {
         Builder { keys: (0..arity).map(|_| Column::default()).collect(), starts: vec![Vec::new(); arity - 1] }
+    }
+
+    /// The rows of a trie's first levels.
+    pub fn from_levels(levels: &[Level]) -> Result<Builder> {
+        let mut builder = Builder::new(levels.len());
+        for (keys, level) in builder.keys.iter_mut().zip(levels) {
+            keys.extend_from_keys(level.keys()?);
+        }
+        for (starts, pair) in builder.starts.iter_mut().zip(levels.windows(2)) {
+            let parents = pair[0].len();
+            *starts = pair[1]
+                .starts()?
+                .map_or_else(|| (0..parents as u32).collect(), |own| own[..parents].to_vec());
+        }
+        Ok(builder)
     }
 
     pub fn len(&self) -> usize {

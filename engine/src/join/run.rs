@@ -1,18 +1,14 @@
 //! One run of a compiled step: morsels through the pipeline, into sinks, and out as a table.
 
-use std::borrow::Cow;
-
-use juggledb_storage::Word;
-
 use super::compiled::Compiled;
 use super::expr::Scope;
-use super::frame::{BATCH, Frame};
+use super::frame::Frame;
 use super::layered::Layers;
 use super::machine::{Machine, Task};
 use super::morsels;
 use super::output::{Ints, Writer};
 use super::rows::union_all;
-use super::sink::{Design, Inputs, Method, Part, Sink};
+use super::sink::{Part, Sink, merge};
 use super::vector::Gaps;
 use crate::error::{ErrorKind, Result};
 use crate::parallel;
@@ -99,7 +95,9 @@ impl<'a> Run<'a> {
             let mut done = Vec::new();
             let mut deliver = |sink: &mut Sink| -> Result<()> {
                 for part in sink.parts.drain(..if are_complete { sink.parts.len() } else { 0 }) {
-                    done.push(finish(part, threads)?);
+                    if let Some(whole) = merge(vec![part], &design.kinds, threads, scope.cx)? {
+                        done.push(finish(whole, threads)?);
+                    }
                 }
                 Ok(())
             };
@@ -147,32 +145,7 @@ impl<'a> Run<'a> {
     }
 
     /// Folds parts that may share groups into one.
-    pub fn merge(&self, mut parts: Vec<Part>) -> Result<Option<Part>> {
-        if parts.len() <= 1 {
-            return Ok(parts.pop());
-        }
-        let (kinds, cx) = (self.writer.kinds(), self.writer.scope.cx);
-        let flat = parts.into_iter().map(|part| Ok((part.len, part.keys.into_columns()?, part.values)));
-        let parts = flat.collect::<Result<Vec<_>>>()?;
-        let (keys, rows) = (parts[0].1.len(), parts.iter().map(|(len, ..)| *len as f64).sum());
-        let bounds = |key: usize| {
-            let each = parts.iter().map(|(_, keys, _)| keys[key].keys().bounds());
-            each.fold((Word::MAX, Word::MIN), |all, own| (all.0.min(own.0), all.1.max(own.1)))
-        };
-        let method =
-            Method::grid(&Vec::from_iter((0..keys).map(bounds)), rows, kinds.len()).unwrap_or(Method::Hash);
-        let design = Design { keys, sorted: 0, cut: 0, method, kinds };
-        let mut sink = Sink::new(&design, cx);
-        for (len, keys, values) in parts {
-            let keys: Vec<_> = keys.iter().map(|column| Cow::from_iter(column.keys().iter())).collect();
-            let inputs: Vec<Inputs> =
-                values.iter().map(|values| (&values.values, &values.witnesses[..])).collect();
-            for start in (0..len).step_by(BATCH * 16) {
-                cx.control.check()?;
-                sink.push(start..len.min(start + BATCH * 16), &keys, &inputs)?;
-            }
-        }
-        sink.finish();
-        Ok(sink.parts.pop())
+    pub fn merge(&self, parts: Vec<Part>) -> Result<Option<Part>> {
+        merge(parts, &self.writer.kinds(), self.threads, self.writer.scope.cx)
     }
 }

@@ -21,6 +21,13 @@ pub(in crate::join) struct Values {
     pub witnesses: Vec<Vec<Word>>,
 }
 
+impl Values {
+    pub fn append(&mut self, other: Values) {
+        self.values.append(other.values);
+        self.witnesses.iter_mut().zip(other.witnesses).for_each(|(all, more)| all.extend(more));
+    }
+}
+
 /// The same, borrowed.
 pub(in crate::join) type Inputs<'a> = (&'a Vector, &'a [Vec<Word>]);
 

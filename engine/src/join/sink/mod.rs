@@ -1,15 +1,17 @@
 //! Folds bindings into groups as they come.
 //!
 //! The bindings come sorted by some leading keys, so only the groups under one such prefix are open at a
-//! time. The other keys find their group in a grid if their ranges are small, and else by hashing. A sink
-//! cuts its groups into parts, between prefixes, so that each part stays in the cache until it is used.
+//! time. The other keys find their group in a grid if their ranges are small, and else by hashing or
+//! sorting. A sink cuts its groups into parts, between prefixes, so that each stays in the cache until it is used.
 
 mod accumulate;
 mod bitmaps;
 mod grid;
 mod hash;
+mod merge;
 mod scatter;
 mod totals;
+mod unfolded;
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -20,14 +22,20 @@ use self::accumulate::{Accumulator, Slots};
 pub(super) use self::accumulate::{Inputs, Kind, Values};
 use self::grid::Grid;
 use self::hash::Hashed;
+pub(super) use self::merge::merge;
 pub(super) use self::scatter::Scatter;
 use self::totals::Totals;
+use self::unfolded::{Unfolded, is_worth_hashing};
+use super::frame::BATCH;
 use super::rows::{Builder, RowSet};
 use crate::error::Result;
 use crate::table::Context;
 
 /// The groups in a part, unless one prefix has more.
 const PART: usize = if cfg!(test) { 16 } else { 1 << 15 };
+
+/// A hash table with more groups than this is leaving the cache.
+const CACHED: usize = if cfg!(test) { 4 } else { 1 << 16 };
 
 /// How a sink finds a binding's group.
 #[derive(Clone, Debug)]
@@ -83,13 +91,15 @@ pub(super) struct Part {
 pub(super) enum PartKeys {
     Sorted(Builder),
     Loose(Vec<Column>),
+    /// A group may have several rows, until [`merge`] has folded them.
+    Unfolded(Vec<Column>),
 }
 
 impl PartKeys {
     pub fn into_columns(self) -> Result<Vec<Column>> {
         match self {
             PartKeys::Sorted(builder) => Ok(builder.finish(Vec::new())?.columns()?),
-            PartKeys::Loose(columns) => Ok(columns),
+            PartKeys::Loose(columns) | PartKeys::Unfolded(columns) => Ok(columns),
         }
     }
 }
@@ -106,6 +116,7 @@ enum Groups {
         slots: Vec<u32>,
     },
     Hash(Hashed),
+    Unfolded(Unfolded),
     Collect(RowSet),
 }
 
@@ -116,6 +127,8 @@ pub(super) struct Sink<'a> {
     accumulators: Vec<Accumulator>,
     /// The sorted keys of the latest binding. Empty before the first.
     prefix: Vec<Word>,
+    /// Whether the part in hand may still give up hashing. It does so at most once.
+    may_defer: bool,
     /// The parts that are complete.
     pub parts: Vec<Part>,
 }
@@ -141,7 +154,7 @@ impl<'a> Sink<'a> {
             Method::Hash => Groups::Hash(Hashed::new(design.keys)),
             Method::Collect { has_repeats } => Groups::Collect(collection(design.keys, *has_repeats)),
         };
-        Sink { design, cx, groups, accumulators, prefix: Vec::new(), parts: Vec::new() }
+        Sink { design, cx, groups, accumulators, prefix: Vec::new(), may_defer: true, parts: Vec::new() }
     }
 
     pub fn push(&mut self, rows: Range<usize>, keys: &[Cow<[Word]>], inputs: &[Inputs]) -> Result<()> {
@@ -156,6 +169,7 @@ impl<'a> Sink<'a> {
             };
             let end = stretch(&keys[..watched], start, len);
             self.fold(keys, inputs, start..end)?;
+            self.reconsider()?;
             self.prefix.iter_mut().zip(keys).for_each(|(word, column)| *word = column[end - 1]);
             start = end;
         }
@@ -174,6 +188,7 @@ impl<'a> Sink<'a> {
             Groups::One(is_there) => usize::from(*is_there),
             Groups::InOrder(out) | Groups::Grid { out, .. } => out.len(),
             Groups::Hash(hashed) => hashed.len(),
+            Groups::Unfolded(rows) => rows.len(),
             Groups::Collect(rows) => rows.len(),
         }
     }
@@ -208,6 +223,7 @@ impl<'a> Sink<'a> {
                 self.cx.control.reserve(hashed.growth(rows.len()))?;
                 Some(hashed.slots(keys, rows.clone()))
             }
+            Groups::Unfolded(unfolded) => Some(unfolded.slots(keys, rows.clone())),
             Groups::Collect(set) => return set.extend(keys, rows, self.cx.control),
         };
         let len = if matches!(self.groups, Groups::Grid { .. }) { None } else { Some(self.len()) };
@@ -219,6 +235,38 @@ impl<'a> Sink<'a> {
                 rows.clone(),
                 self.cx.strings,
             )?;
+        }
+        Ok(())
+    }
+
+    /// Folds in rows that have been in a sink before.
+    fn fold_again(&mut self, len: usize, keys: &[Column], values: &[Values]) -> Result<()> {
+        let keys: Vec<_> = keys.iter().map(|column| Cow::from_iter(column.keys().iter())).collect();
+        let inputs: Vec<Inputs> = values.iter().map(|own| (&own.values, &own.witnesses[..])).collect();
+        (0..len).step_by(BATCH).try_for_each(|start| {
+            self.cx.control.check()?;
+            self.fold(&keys, &inputs, start..len.min(start + BATCH))
+        })
+    }
+
+    /// Goes from hashing to collecting where the keys seldom repeat, and back once they do.
+    fn reconsider(&mut self) -> Result<()> {
+        match &mut self.groups {
+            Groups::Hash(hashed) if self.may_defer && hashed.len() > CACHED => {
+                self.may_defer = false;
+                if !is_worth_hashing(hashed.rows, hashed.len()) {
+                    let (len, mut unfolded) = (hashed.len(), Unfolded::new(self.design.keys));
+                    unfolded.slots(&Vec::from_iter(hashed.take().into_iter().map(Cow::Owned)), 0..len);
+                    self.groups = Groups::Unfolded(unfolded);
+                }
+            }
+            Groups::Unfolded(unfolded) if unfolded.has_many_repeats() => {
+                let (len, keys) = (unfolded.len(), std::mem::take(&mut unfolded.columns));
+                let values: Vec<Values> = self.accumulators.iter_mut().map(Accumulator::take).collect();
+                self.groups = Groups::Hash(Hashed::new(self.design.keys));
+                self.fold_again(len, &keys, &values)?;
+            }
+            _ => {}
         }
         Ok(())
     }
@@ -258,11 +306,17 @@ impl<'a> Sink<'a> {
                 return self.parts.push(Part { len, keys: sorted(out), values: values.collect() });
             }
             Groups::Hash(hashed) => PartKeys::Loose(hashed.take().into_iter().map(Column::from).collect()),
+            Groups::Unfolded(unfolded) => {
+                let keys = std::mem::take(&mut unfolded.columns);
+                self.groups = Groups::Hash(Hashed::new(design.keys));
+                PartKeys::Unfolded(keys)
+            }
             Groups::Collect(rows) => {
                 let has_repeats = matches!(design.method, Method::Collect { has_repeats: true });
                 PartKeys::Loose(std::mem::replace(rows, collection(design.keys, has_repeats)).into_columns())
             }
         };
+        self.may_defer = true;
         self.parts.push(Part {
             len,
             keys,
