@@ -10,6 +10,7 @@ use super::input::History;
 use super::output::Ints;
 use super::run::Run;
 use super::sink::Part;
+use super::summary::Summary;
 use crate::error::{ErrorKind, Result};
 use crate::table::{Context, Table, Tables};
 
@@ -91,7 +92,11 @@ fn slices(
 ) -> Result<Vec<Slice>> {
     let inputs = compiled.fetch(tables, cx)?;
     let run = Run::new(compiled, &inputs, Ints::Checked, threads, tables, cx);
+    let summary = if let [reader] = later { Summary::find(&compiled.output, reader) } else { None };
     let nested = run.parts(!later.is_empty(), &|part, threads| {
+        if let Some(summary) = &summary {
+            return Ok(Vec::from_iter(summary.of(part, run.writer.scope)?.map(Slice::Partial)));
+        }
         let Some((next, rest)) = later.split_first() else {
             let is_keyless = compiled.output.keys.is_empty();
             return Ok(vec![if is_keyless {

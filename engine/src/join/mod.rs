@@ -27,6 +27,7 @@ mod rows;
 mod run;
 mod sink;
 mod sort;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod vector;

@@ -37,7 +37,7 @@ pub(super) struct Aggregate {
     pub op: Operator,
     pub expr: Expr,
     pub witnesses: Vec<Var>,
-    result: Var,
+    pub result: Var,
 }
 
 impl Output {

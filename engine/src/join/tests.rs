@@ -191,6 +191,13 @@ fn a_chain_gives_what_its_steps_give_one_by_one() {
     let chains = [
         "p[a, c] += 1 <- e(a, b), f(b, c). out[] += p[a, c] * p[a, c].",
         "p[a, c] += b <- e(a, b), f(b, c). q[a, d] max= p[a, c] <- e(c, d). out[] min= q[_, _].",
+        "p(a, c, n, m) <- agg<<n = count(), m = min(b)>> e(a, b), f(b, c).
+         out(k, s) <- agg<<k = count(), s = total(n * m)>> p(_, _, n, m).",
+        "p[a, c] += b <- e(a, b), f(b, c). out[] += v * c <- p[_, c] = v.",
+        "p[a, c] += b <- e(a, b), f(b, c). out[] += 1 <- p[a, a] = _.",
+        "p(a, c) <- e(a, b), f(b, c). out[] += 1 <- p(_, _).",
+        // Some totals are NaN.
+        "p[a, c] += 1e308 * (b - 2.5) * 9.0 <- e(a, b), f(b, c). out[] += 1 <- p[_, _] = _.",
         "p(a, c) <- e(a, b), t(b, _, c). out(a, d) <- p(a, c), p(a, d), f(c, d).",
     ];
     for text in chains {
@@ -226,5 +233,25 @@ fn dense_lists_go_in_as_bitmaps_like_any_others() {
             data.insert(pred.into(), rows);
         }
         assert_eq!(rows_of(&run(&rule, Ints::Checked, &tables, cx).unwrap()), by_nested_loops(&rule, &data));
+    }
+}
+
+/// Keys that are new at first and then repeat make a sink go from hashing to collecting, and back.
+#[test]
+fn groups_are_the_same_however_often_their_keys_repeat() {
+    let (strings, control) = (Dictionary::default(), Control::default());
+    let cx = Context { strings: &strings, control: &control };
+    let texts =
+        ["out(c, b, n, s) <- agg<<n = count(), s = max(a)>> t(a, b, c).", "out[c] += a <- t(a, b, c)."];
+    for (seed, text) in (0..40).zip(texts.iter().cycle()) {
+        let (random, rule) = (&mut Rng::with_seed(seed), rules(text).remove(0));
+        let (mut data, mut tables) = random_tables(random);
+        let (len, span) = (random.i64(1..9000), 1 << random.u8(1..9));
+        let mut key = || random.i64(-span..span) << 20;
+        let rows: Rows = (0..len).map(|a| vec![a, key(), key()]).collect();
+        tables.insert("t".into(), Table { rows: trie(3, &rows).into(), ..Table::empty(&[Type::Int; 3]) });
+        data.insert("t".into(), rows);
+        let found = run(&rule, Ints::Checked, &tables, cx).unwrap();
+        assert_eq!(rows_of(&found), by_nested_loops(&rule, &data), "seed {seed}");
     }
 }
