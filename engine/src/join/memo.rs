@@ -70,6 +70,12 @@ impl Memo {
         gaps: &mut Gaps,
     ) -> Result<Vector> {
         let ids = frame.values(string).ints();
+        let known = ids.iter().map_while(|id| self.values.get(id).copied().flatten());
+        let mut words = Vec::with_capacity(ids.len());
+        words.extend(known);
+        if words.len() == ids.len() {
+            return Ok(Vector::Int(words));
+        }
         let mut new = ids.to_vec();
         new.retain(|&id| !self.values.contains_key(&id) && self.values.insert(id, None).is_none());
         if !new.is_empty() {
