@@ -156,6 +156,7 @@ impl Model {
 
     fn update(&mut self, changes: Vec<(char, &Rule, Vec<Row>)>, schemas: &Schemas) -> Result<(), Failure> {
         for (sign, rule, rows) in &changes {
+            schemas.get(&rule.pred).ok_or(Failure::Invalid)?;
             check(&rows.iter().cloned().collect(), false)?;
             let stored = self.stored.entry(rule.pred.clone()).or_default();
             for row in rows {

@@ -1,7 +1,7 @@
 //! A rule with its shorthands spelled out.
 //!
-//! Invariant: it has one head; an atom's arguments are variables or constants; `f[k]` is an atom except on
-//! the left of an `orelse`; a short form is an aggregate; and a product's domain is an atom of the body.
+//! Invariant: it has one head; an atom's arguments are variables or constants; `f[k]` is an atom except
+//! within an `orelse`; a short form is an aggregate; and a product's domain is an atom of the body.
 
 use std::collections::BTreeSet;
 
@@ -168,9 +168,7 @@ impl Fresh {
 
     fn expr(&mut self, expr: &Expr, out: &mut Vec<Literal>) -> Expr {
         match expr {
-            Expr::Call(op, args) if op == "orelse" => {
-                Expr::Call(op.clone(), vec![args[0].clone(), self.expr(&args[1], out)])
-            }
+            Expr::Call(op, _) if op == "orelse" => expr.clone(),
             Expr::Call(op, args) => Expr::Call(op.clone(), self.exprs(args, out)),
             Expr::Lookup(pred, keys) => {
                 let mut args = self.terms(keys, out);
