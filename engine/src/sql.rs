@@ -29,10 +29,15 @@ mod predicate;
 mod program;
 mod recursion;
 mod script;
+mod select;
+mod step;
+mod value;
+mod writer;
 
 use std::collections::BTreeMap;
 
-pub(crate) use self::program::{Input, print};
+pub(crate) use self::program::print;
+pub(crate) use self::writer::Input;
 
 /// The engine that is to run a script.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -161,7 +161,7 @@ pub struct Sql {
     /// The engine that will run it
     #[arg(long)]
     pub dialect: Dialect,
-    /// A table's size, for planning [default: its size in --db, else all are equal]
+    /// Read this predicate from a table, and plan for this size [default: its size in --db, else all are equal]
     #[arg(long, value_name = "NAME=COUNT", value_parser = row_count)]
     pub rows: Vec<(String, u64)>,
     /// Print recursion as statements for a runner to repeat, as for Spark
@@ -180,7 +180,7 @@ pub enum Dialect {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Common options")]
 pub struct Settings {
-    /// The database folder, made if absent [default: in memory]
+    /// The database folder, which `run` and the REPL make if absent [default: in memory]
     #[arg(long, global = true, value_hint = ValueHint::DirPath)]
     pub db: Option<PathBuf>,
     /// The value of $NAME: a literal if it reads as one, else a string

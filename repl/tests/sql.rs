@@ -95,3 +95,17 @@ fn wrong_calls_are_refused() {
     assert_eq!(sql("spark", &program, &["--format", "json"]).0, 2);
     assert!(sql("spark", &program, &["--rows", "egde=5"]).1.starts_with("error[unknown-predicate]"));
 }
+
+#[test]
+fn the_columns_of_an_answer_have_names_that_the_engine_tells_apart() {
+    let program = format!("{EDGE}_(x, x, c2, X, \"${{a}}\") <- edge(x, c2), edge(c2, X).");
+    for (dialect, wanted) in [
+        ("spark", ["`x`", "`c2_`", "`c2`", "`c4`", "`c5`"]),
+        ("postgres", ["\"x\"", "\"c2_\"", "\"c2\"", "\"X\"", "\"\"\"${a}\"\"\""]),
+    ] {
+        let text = script(dialect, &program, &[]);
+        let list = text.lines().rfind(|line| line.starts_with("SELECT")).unwrap();
+        let names: Vec<_> = list.split(", ").map(|item| item.split_once(" AS ").unwrap().1).collect();
+        assert_eq!(names, wanted);
+    }
+}

@@ -3,151 +3,27 @@
 //! A subquery refers at most one level out, which is all that Spark allows. A negation or a `;` that would need
 //! more is computed apart, for the values that the rows so far give it, and joined back.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Fold, Head, Literal, Name, Rule, Sign, Term, Type, Var};
 
 use super::Dialect;
-use super::expr::Sql;
-use super::program::Writer;
-use super::script::{Relation, UNIT, clause};
-use crate::error::{Error, ErrorKind, Result};
-use crate::plan::LARGEST_FINITE;
+use super::script::Relation;
+use super::select::{Select, no_order};
+use super::step::StepWriter;
+use super::value::Sql;
+use crate::error::Result;
 
 /// A variable with a longer definition becomes a column, so that a chain of definitions does not multiply.
 const LONGEST_INLINED: usize = 120;
 
-/// Some bindings.
-#[derive(Clone, Default)]
-pub(super) struct Select {
-    from: Vec<String>,
-    conditions: Vec<String>,
-    /// None of these is NULL or NaN in a row that meets the conditions.
-    pub vars: BTreeMap<Var, Sql>,
-    /// It refers to an outer query.
-    is_correlated: bool,
-}
-
-impl Select {
-    pub fn var(&self, var: Var) -> Result<Sql> {
-        self.vars.get(&var).cloned().ok_or_else(no_order)
-    }
-
-    pub fn texts(&self, vars: &[Var]) -> Result<Vec<String>> {
-        vars.iter().map(|&var| Ok(self.var(var)?.wide())).collect()
-    }
-
-    /// Drops the rows at which `value` is NULL.
-    pub fn require(&mut self, value: Sql) -> Sql {
-        self.conditions.extend(value.may_be_null.then(|| format!("{} IS NOT NULL", value.text)));
-        Sql { may_be_null: false, ..value }
-    }
-
-    /// Adds a join that cannot come first.
-    pub fn extend(&mut self, join: String) {
-        if self.from.is_empty() {
-            self.from.push(format!("(SELECT 1 AS {UNIT}) AS t0"));
-        }
-        self.from.push(join);
-    }
-
-    /// Its `FROM` and `WHERE`, each on new lines.
-    pub fn clauses(&self) -> String {
-        clause("FROM", &self.from, "\n") + &clause("WHERE", &self.conditions, "\n  AND ")
-    }
-
-    fn join(&mut self, table: String, on: Vec<String>) {
-        if self.from.is_empty() || self.is_correlated || on.is_empty() {
-            self.from.push(if self.from.is_empty() { table } else { format!("CROSS JOIN {table}") });
-            self.conditions.extend(on);
-        } else {
-            self.from.push(format!("JOIN {table} ON {}", on.join(" AND ")));
-        }
-    }
-
-    fn exists(&self) -> String {
-        let conditions = clause("WHERE", &self.conditions, " AND ").replace('\n', " ");
-        format!("EXISTS (SELECT 1 FROM {}{conditions})", self.from.join(" "))
-    }
-
-    fn inner(&self) -> Select {
-        Select { vars: self.vars.clone(), is_correlated: true, ..Select::default() }
-    }
-
-    fn has(&self, var: &Var) -> bool {
-        self.vars.contains_key(var)
-    }
-}
-
-/// Prints one step.
-pub(super) struct StepWriter<'w, 'a> {
-    pub writer: &'w mut Writer<'a>,
-    pub dialect: Dialect,
-    pub rule: &'w Rule,
-    /// The columns that the plan takes to be finite.
-    pub finite: &'w [(Name, usize)],
-    pub aliases: usize,
-}
-
-impl StepWriter<'_, '_> {
-    pub fn alias(&mut self) -> String {
-        self.aliases += 1;
-        format!("t{}", self.aliases)
-    }
-
-    /// A predicate's column, checked for what the plan assumes of it.
-    pub fn read(&self, pred: &Name, column: usize, text: String) -> Result<Sql> {
-        if !self.finite.contains(&(pred.clone(), column)) {
-            return Ok(Sql::column(text));
-        }
-        let message = format!("the plan needs finite floats, but {pred} holds ");
-        let (largest, fail) =
-            (self.dialect.float(LARGEST_FINITE), self.dialect.fail(&message, &text, Type::Float)?);
-        Ok(Sql::sure(format!("CASE WHEN abs({text}) > {largest} THEN {fail} ELSE {text} END")))
-    }
-
-    /// A new relation, with a column for each variable and then the `others`.
-    pub fn relation(&mut self, part: &str, vars: &[Var], others: &[Type]) -> Relation {
-        let rule = self.rule;
-        let named =
-            vars.iter().map(|&var| (rule.vars[var.index()].name.as_deref().unwrap_or(""), rule.ty(var)));
-        self.writer.script.relation(part, named.chain(others.iter().map(|&ty| ("", ty))))
-    }
-
-    /// Defines a relation whose first columns are `vars`, and reads it. The other columns come beside.
-    pub fn reopen(&mut self, relation: &Relation, query: String, vars: &[Var]) -> (Select, Vec<String>) {
-        self.writer.script.define(relation, query);
-        let alias = self.alias();
-        let mut columns = relation.of(&alias);
-        let vars = vars.iter().copied().zip(columns.drain(..vars.len()).map(Sql::column)).collect();
-        (Select { from: vec![format!("{} AS {alias}", relation.name)], vars, ..Select::default() }, columns)
-    }
-
-    /// The same bindings, with every variable a column. The `others` become columns too.
-    pub fn settle(&mut self, select: &mut Select, others: Vec<(String, Type)>) -> Result<Vec<String>> {
-        let vars: Vec<Var> = select.vars.keys().copied().collect();
-        let (others, types): (Vec<_>, Vec<_>) = others.into_iter().unzip();
-        let relation = self.relation("bindings", &vars, &types);
-        let query =
-            relation.select(false, select.texts(&vars)?.into_iter().chain(others)) + &select.clauses();
-        let (settled, columns) = self.reopen(&relation, query, &vars);
-        *select = settled;
-        Ok(columns)
-    }
-
-    /// The distinct values of some variables.
-    pub fn project(&mut self, select: &Select, vars: &[Var]) -> Result<Select> {
-        let relation = self.relation("values", vars, &[]);
-        let query = relation.select(true, select.texts(vars)?) + &select.clauses();
-        Ok(self.reopen(&relation, query, vars).0)
-    }
-
+impl StepWriter<'_> {
     pub fn conjunction(&mut self, literals: &[Literal], select: &mut Select) -> Result<()> {
         let mut visible: BTreeSet<Var> = literals.iter().flat_map(Literal::exposed_vars).collect();
         visible.extend(select.vars.keys());
         let mut rest: Vec<&Literal> = literals.iter().collect();
         while !rest.is_empty() {
-            self.writer.control.check()?;
+            self.control.check()?;
             let ranks = rest.iter().map(|literal| self.rank(literal, &visible, select));
             let Some((_, at)) = ranks.enumerate().filter_map(|(at, rank)| Some((rank?, at))).min() else {
                 return self.distribute(&rest, &visible, select);
@@ -214,8 +90,7 @@ impl StepWriter<'_, '_> {
     }
 
     fn atom(&mut self, atom: &Atom, select: &mut Select) -> Result<()> {
-        let relation = self.writer.relation(&atom.pred)?;
-        self.join(&relation, &atom.args, Some(&atom.pred), select)
+        self.join(&self.inputs[&atom.pred], &atom.args, Some(&atom.pred), select)
     }
 
     fn join(
@@ -368,7 +243,7 @@ impl StepWriter<'_, '_> {
         }
         let query =
             if parts.is_empty() { relation.union(&[], "", self.dialect)? } else { parts.join("\nUNION\n") };
-        self.writer.script.define(&relation, query);
+        self.script.define(&relation, query);
         Ok(relation)
     }
 }
@@ -398,8 +273,4 @@ fn has_lookup(expr: &Expr) -> bool {
     let mut found = false;
     expr.walk(&mut |expr| found |= matches!(expr, Expr::Lookup { .. }));
     found
-}
-
-fn no_order() -> Error {
-    Error::new(ErrorKind::Unsupported, "no order of joins binds every variable")
 }

@@ -3,7 +3,7 @@
 use juggledb_lang::ir::{Op, Type};
 
 use super::Dialect::{self, DuckDb, Postgres, Spark};
-use super::expr::{Shape, Sql};
+use super::value::{Shape, Sql};
 use crate::error::Result;
 
 /// Floats from here on are whole.
@@ -51,7 +51,13 @@ fn of_ints(dialect: Dialect, op: Op, args: &[Sql]) -> Result<Sql> {
         (Op::Rem, _) => divided(format!("({x} % {divisor})")),
         (Op::Mod, _) => {
             let rest = format!("{x} % {divisor}");
-            divided(format!("({rest} + CASE WHEN {rest} < 0 THEN abs({}) ELSE 0 END)", last.wide()))
+            // The least int has no `abs`.
+            let y = last.wide();
+            let shift = match last.shape {
+                Shape::Int(1..) => format!("ELSE -{y}"),
+                _ => format!("WHEN {y} < 0 THEN {y} ELSE -{y}"),
+            };
+            divided(format!("({rest} - CASE WHEN {rest} >= 0 THEN 0 {shift} END)"))
         }
         (Op::Abs, _) => Sql::of(format!("abs({x})"), args),
         (Op::Pow, _) => match last.shape {

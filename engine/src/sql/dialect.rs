@@ -1,6 +1,7 @@
 //! How each dialect spells names, constants, types and a failure.
 
-use juggledb_lang::ir::{Const, Type};
+use juggledb_lang::ir::{Const, Name, Type};
+use rustc_hash::FxHashSet;
 
 use super::Dialect;
 use crate::error::{Error, ErrorKind, Result};
@@ -28,6 +29,23 @@ impl Dialect {
             Dialect::Spark => format!("`{}`", name.replace('`', "``")),
             _ => format!("\"{}\"", name.replace('"', "\"\"")),
         })
+    }
+
+    /// An answer's quoted column names. They differ, or the engine could not store the answer as a table.
+    pub(super) fn headings(self, names: &[Name]) -> Result<Vec<String>> {
+        let wanted: FxHashSet<Vec<u8>> = names.iter().map(|name| self.folded(name)).collect();
+        let mut taken = FxHashSet::default();
+        let heading = |(name, position): (&Name, usize)| match self.quoted(name) {
+            Ok(quoted) if taken.insert(self.folded(name)) => Ok(quoted),
+            _ => {
+                let mut numbered = format!("c{position}");
+                while wanted.contains(&self.folded(&numbered)) {
+                    numbered.push('_');
+                }
+                self.quoted(&numbered)
+            }
+        };
+        names.iter().zip(1..).map(heading).collect()
     }
 
     /// Equal for two quoted names that the engine takes for one.

@@ -3,11 +3,12 @@
 use juggledb_lang::ir::{Aggregate, Const, Direction, Expr, Fold, Operator, Type, Var};
 
 use super::Dialect;
-use super::body::{Select, StepWriter};
 use super::builtins::product;
 use super::dialect::extreme;
-use super::expr::{Shape, Sql};
 use super::script::{Relation, clause};
+use super::select::Select;
+use super::step::StepWriter;
+use super::value::{Shape, Sql};
 use crate::error::Result;
 use crate::faq::rewrite::{flat, witnesses};
 
@@ -25,7 +26,7 @@ struct Folded {
     window: String,
 }
 
-impl StepWriter<'_, '_> {
+impl StepWriter<'_> {
     pub fn step(&mut self) -> Result<Relation> {
         let (rule, mut select) = (self.rule, Select::default());
         self.conjunction(&rule.body, &mut select)?;
@@ -52,8 +53,8 @@ impl StepWriter<'_, '_> {
         for arg in &rule.head.args {
             items.push(self.required(arg, &mut select)?.wide());
         }
-        let relation = self.writer.script.relation(&rule.head.pred, columns);
-        self.writer.script.define(&relation, relation.select(!is_set, items) + &select.clauses() + &grouping);
+        let relation = self.script.relation(&rule.head.pred, columns);
+        self.script.define(&relation, relation.select(!is_set, items) + &select.clauses() + &grouping);
         Ok(relation)
     }
 

@@ -10,8 +10,8 @@ use juggledb_lang::ir::{
 };
 
 use super::predicate::Parts;
-use super::program::{Writer, blame};
 use super::script::{Relation, clause};
+use super::writer::{Writer, blame};
 use crate::error::Result;
 use crate::eval::step_read;
 
@@ -77,6 +77,10 @@ impl Writer<'_> {
             let both = vec![all.clone(), next.clone()];
             let merged = match operator {
                 Some(operator) => self.folded(schema, both, *operator)?,
+                // Checked in each round, since two values for a key may lead to more for ever.
+                None if schema.is_function => {
+                    self.combine(schema, Parts { plain: both, ..Parts::default() })?
+                }
                 None => self.concatenated(schema, both)?,
             };
             self.store("round", all, &all.copy(&merged));
@@ -85,12 +89,6 @@ impl Writer<'_> {
             }
         }
         self.test(&tables.iter().map(|(.., new)| new.clone()).collect::<Vec<_>>());
-        for (schema, _, all, _) in
-            tables.iter().filter(|(schema, operator, ..)| schema.is_function && operator.is_none())
-        {
-            let checked = self.tidied(schema, all)?;
-            self.relations.insert(schema.name.clone(), checked);
-        }
         Ok(())
     }
 

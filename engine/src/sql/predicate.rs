@@ -5,9 +5,11 @@ use juggledb_lang::{Facts, Tuples};
 
 use super::Dialect;
 use super::dialect::extreme;
-use super::program::Writer;
 use super::script::{Relation, UNIT, clause};
+use super::step::StepWriter;
+use super::writer::{Writer, blame};
 use crate::error::Result;
+use crate::plan::{self, Statistics, Trust};
 
 /// What a predicate is made of.
 #[derive(Default)]
@@ -76,6 +78,35 @@ impl<'a> Writer<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Plans a rule and defines its steps. It returns the last one, which is a set.
+    pub fn rule(&mut self, rule: &Rule) -> Result<Relation> {
+        let options = plan::Options { trust: Trust::Finiteness, annotate: false };
+        let plan = plan::plan_with(&[rule], Statistics::Declared(&self.declared), options, self.control)?;
+        let finite: Vec<_> = plan.bounded_columns().collect();
+        let (mut shadowed, mut answer) = (Vec::new(), None);
+        for step in &plan.steps {
+            let relation = self.step(&step.rule, &finite).map_err(|error| blame(error, rule))?;
+            let pred = &step.rule.head.pred;
+            match step.output {
+                Some(_) => answer = Some(relation),
+                None => shadowed.push((pred, self.relations.insert(pred.clone(), relation))),
+            }
+        }
+        for (pred, before) in shadowed {
+            self.relations.remove(pred);
+            self.relations.extend(before.map(|relation| (pred.clone(), relation)));
+        }
+        Ok(answer.expect("a plan has a step for each rule"))
+    }
+
+    fn step(&mut self, rule: &Rule, finite: &[(Name, usize)]) -> Result<Relation> {
+        for pred in rule.reads() {
+            self.relation(&pred)?;
+        }
+        let Writer { script, control, dialect, relations, .. } = self;
+        StepWriter { script, control, dialect: *dialect, rule, inputs: relations, finite, aliases: 0 }.step()
     }
 
     /// The plain parts together are one more contribution beside the short forms'.

@@ -1,44 +1,14 @@
 //! Prints the strata that the queries need, in order, and then a statement for each query.
 
 use juggledb_lang::ir::{Name, Origin, Recursion, Rule, Schema, Stratum, Type};
-use juggledb_lang::{Program, Query, Statement, Tuples};
-use rustc_hash::{FxHashMap, FxHashSet};
+use juggledb_lang::{Query, Statement};
+use rustc_hash::FxHashSet;
 
-use super::body::StepWriter;
-use super::script::{Relation, Script, clause};
+use super::script::clause;
+use super::writer::{Input, Writer, blame};
 use super::{Dialect, Target};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
-use crate::plan::{self, Declared, Statistics, Trust};
-
-/// A table of unknown size has at least this many rows, so that a small one beside it does not make it small.
-const LEAST_UNKNOWN_ROWS: u64 = 1_000_000;
-
-/// A program, with the rules that are installed beside it.
-pub(crate) struct Input<'a> {
-    pub program: &'a Program,
-    pub strata: Vec<&'a Stratum>,
-    pub schemas: &'a FxHashMap<Name, Schema>,
-    /// The predicates of which the database holds facts that the program does not state.
-    pub stored: FxHashSet<Name>,
-    /// The sizes in the database.
-    pub rows: FxHashMap<Name, u64>,
-}
-
-pub(super) struct Writer<'a> {
-    pub input: &'a Input<'a>,
-    pub dialect: Dialect,
-    pub control: &'a Control,
-    pub script: Script,
-    /// What an atom of each predicate reads at this point.
-    pub relations: FxHashMap<Name, Relation>,
-    pub declared: FxHashMap<Name, Declared>,
-    /// The predicates that have a table.
-    pub tables: FxHashSet<Name>,
-    /// The tables read so far, by their names as the engine compares them.
-    pub tables_read: FxHashMap<Vec<u8>, Name>,
-    pub facts: FxHashMap<&'a Name, Vec<&'a Tuples>>,
-}
 
 pub(crate) fn print(input: &Input, target: &Target, control: &Control) -> Result<String> {
     let queries = input.program.statements.iter().map(query).collect::<Result<Vec<_>>>()?;
@@ -93,60 +63,9 @@ fn query(statement: &Statement) -> Result<&Query> {
     }
 }
 
-/// Makes an error that has no place yet name a rule.
-pub(super) fn blame(error: Error, rule: &Rule) -> Error {
-    if error.kind() != ErrorKind::Unsupported || error.place().is_some() {
-        return error;
-    }
-    let whose = match &*rule.head.pred {
-        juggledb_lang::QUERY => "this rule".into(),
-        pred => format!("this rule for `{pred}`"),
-    };
-    let blamed = Error::new(ErrorKind::Unsupported, format!("{}, which {whose} needs", error.message()));
-    error.hint().into_iter().fold(blamed.at(&rule.origin), Error::with_hint)
-}
-
-impl<'a> Writer<'a> {
-    fn new(input: &'a Input<'a>, target: &Target, control: &'a Control) -> Result<Writer<'a>> {
-        let mut facts: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        input.program.facts.iter().for_each(|tuples| facts.entry(tuples.pred()).or_default().push(tuples));
-        let derived: FxHashSet<&Name> = input.strata.iter().flat_map(|stratum| &stratum.preds).collect();
-        let undefined =
-            input.schemas.keys().filter(|pred| !derived.contains(pred) && !facts.contains_key(pred));
-        let imported = input.program.imports.iter().map(|import| &import.pred);
-        let mut tables: FxHashSet<Name> = undefined.chain(imported).chain(&input.stored).cloned().collect();
-
-        let mut rows = input.rows.clone();
-        for (pred, &count) in &target.rows {
-            let unknown = || {
-                Error::new(
-                    ErrorKind::UnknownPredicate,
-                    format!("`{pred}` has a row count, but is no predicate"),
-                )
-            };
-            let (pred, _) = input.schemas.get_key_value(pred.as_str()).ok_or_else(unknown)?;
-            rows.insert(pred.clone(), count.max(1));
-            tables.insert(pred.clone());
-        }
-        let unknown = rows.values().copied().fold(LEAST_UNKNOWN_ROWS, u64::max);
-        let declare = |(pred, schema): (&Name, &Schema)| {
-            let rows = Some(rows.get(pred).copied().unwrap_or(unknown));
-            (pred.clone(), Declared { rows, is_function: schema.is_function })
-        };
-        Ok(Writer {
-            input,
-            dialect: target.dialect,
-            control,
-            script: Script::new(input.schemas.keys().map(|pred| &**pred)),
-            relations: FxHashMap::default(),
-            declared: input.schemas.iter().map(declare).collect(),
-            tables,
-            tables_read: FxHashMap::default(),
-            facts,
-        })
-    }
-
+impl Writer<'_> {
     fn stratum(&mut self, stratum: &Stratum, has_loops: bool) -> Result<()> {
+        self.seed_from_tables(stratum);
         match &stratum.recursion {
             Recursion::None => {
                 let pred = &stratum.preds[0];
@@ -160,30 +79,6 @@ impl<'a> Writer<'a> {
             Recursion::Fixpoint => self.fixpoint_loop(stratum),
             Recursion::Steps { start, same, next } => self.step_loop(stratum, [start, same, next]),
         }
-    }
-
-    /// Plans a rule and defines its steps. It returns the last one, which is a set.
-    pub fn rule(&mut self, rule: &Rule) -> Result<Relation> {
-        let options = plan::Options { trust: Trust::Finiteness, annotate: false };
-        let plan = plan::plan_with(&[rule], Statistics::Declared(&self.declared), options, self.control)?;
-        let finite: Vec<_> = plan.bounded_columns().collect();
-        let (mut shadowed, mut answer) = (Vec::new(), None);
-        for step in &plan.steps {
-            let dialect = self.dialect;
-            let mut writer =
-                StepWriter { writer: self, dialect, rule: &step.rule, finite: &finite, aliases: 0 };
-            let relation = writer.step().map_err(|error| blame(error, rule))?;
-            let pred = &step.rule.head.pred;
-            match step.output {
-                Some(_) => answer = Some(relation),
-                None => shadowed.push((pred, self.relations.insert(pred.clone(), relation))),
-            }
-        }
-        for (pred, before) in shadowed {
-            self.relations.remove(pred);
-            self.relations.extend(before.map(|relation| (pred.clone(), relation)));
-        }
-        Ok(answer.expect("a plan has a step for each rule"))
     }
 
     /// A condition that fails the statement if the constraint is broken.
@@ -201,10 +96,10 @@ impl<'a> Writer<'a> {
         let (name, types, names) = (rule.head.pred.clone(), query.types.clone(), Some(query.columns.clone()));
         let answer =
             self.combine(&Schema { name, types, names, is_function: rule.head.is_function }, parts)?;
-        let mut items = Vec::new();
-        for ((column, name), &ty) in answer.of("t").iter().zip(&query.columns).zip(&query.types) {
+        let (mut items, headings) = (Vec::new(), self.dialect.headings(&query.columns)?);
+        for ((column, heading), &ty) in answer.of("t").iter().zip(headings).zip(&query.types) {
             let unsigned_zero = if ty == Type::Float { " + 0" } else { "" };
-            items.push(format!("{column}{unsigned_zero} AS {}", self.dialect.quoted(name)?));
+            items.push(format!("{column}{unsigned_zero} AS {heading}"));
         }
         let order: Vec<String> = (1..=items.len()).map(|position| position.to_string()).collect();
         let list = if items.is_empty() { "TRUE AS holds".into() } else { items.join(", ") };

@@ -2,8 +2,8 @@
 
 use juggledb_lang::ir::{Atom, Literal, Name, Recursion, Rule, Stratum};
 
-use super::program::{Writer, blame};
 use super::script::Relation;
+use super::writer::{Writer, blame};
 use crate::error::Result;
 
 impl Writer<'_> {
@@ -38,6 +38,18 @@ impl Writer<'_> {
         let whole = if schema.is_function { self.tidied(schema, &all)? } else { all };
         self.relations.insert(pred.clone(), whole);
         Ok(())
+    }
+
+    /// A cycle with nothing to start from, such as `e(x, y) <- e(y, x)`, is meant for the tables that the
+    /// program declares for it.
+    pub fn seed_from_tables(&mut self, stratum: &Stratum) {
+        let cycle = &stratum.preds;
+        let has_start = cycle.iter().any(|pred| self.tables.contains(pred) || self.facts.contains_key(pred))
+            || stratum.rules.iter().any(|rule| without(&rule.body, cycle).is_some());
+        if !has_start {
+            let declared = self.input.program.declarations.iter().map(|(schema, _)| &schema.name);
+            self.tables.extend(declared.filter(|pred| cycle.contains(pred)).cloned());
+        }
     }
 
     /// What a cycle reads from outside.
