@@ -19,7 +19,7 @@ def queries(
 ) -> Iterator[str]:
     """Runs a script up to each query, and yields that. Only `rows` and `store` know the engine."""
     rounds: list[tuple[str, str]] = []
-    for statement in script.split(";\n")[:-1]:
+    for statement in script.rstrip().removesuffix(";").split(";\n"):
         comment, sql = statement.lstrip().split("\n", 1)
         match comment.split()[1:]:
             case ["start", name]:
@@ -59,6 +59,8 @@ def main() -> None:
     parser.add_argument("--out", help="write the answers as Parquet to OUT/1, OUT/2, ... [default: print]")
     parser.add_argument("--scratch", help="for recursion on a cluster: a folder that all executors reach")
     args = parser.parse_args()
+    if not all("=" in table for table in args.table):
+        parser.error("--table takes NAME=PATH")
     script = args.script.read_text(encoding="utf-8")
     spark = SparkSession.builder.getOrCreate()
     if (

@@ -5,6 +5,7 @@ line that holds the rows of each query, or the engine's error.
 """
 
 import json
+import logging
 import math
 import os
 import pwd
@@ -26,6 +27,12 @@ from pyspark.sql import SparkSession
 from spark_runner import queries, storing
 
 TYPES = {"int": "BIGINT", "float": "DOUBLE PRECISION", "string": "TEXT", "boolean": "BOOLEAN"}
+
+# On a few rows, compiling takes longer than running.
+QUICK_JVM = {
+    f"spark.{process}.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+    for process in ("driver", "executor")
+}
 
 
 class Table(TypedDict):
@@ -126,9 +133,8 @@ def postgres(folder: Path) -> Iterator[Engine]:
         call("pg_ctl", "stop", "--wait", "--mode=immediate")
 
 
-@contextmanager
-def spark_session(folder: Path, settings: dict[str, Any]) -> Iterator[SparkSession]:
-    """Two executor processes. Their logs go to the temporary folder, as `SPARK_HOME/work`."""
+def prepare_spark(folder: Path) -> dict[str, Any]:
+    """The settings for two executor processes. Their logs go to the folder, as `SPARK_HOME/work`."""
     home, installed = folder / "home", Path(str(sys.modules["pyspark"].__file__)).parent
     home.mkdir()
     for part in ("bin", "jars", "python"):
@@ -137,7 +143,8 @@ def spark_session(folder: Path, settings: dict[str, Any]) -> Iterator[SparkSessi
     scala = next((installed / "jars").glob("spark-core_*.jar")).name.split("_")[1].split("-")[0]
     os.environ.update(SPARK_HOME=str(home), SPARK_SCALA_VERSION=scala, PYSPARK_PYTHON=sys.executable)
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="127.0.0.1")
-    common = {
+    return {
+        "spark.master": "local-cluster[2,1,1024]",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",
@@ -147,9 +154,11 @@ def spark_session(folder: Path, settings: dict[str, Any]) -> Iterator[SparkSessi
         "spark.sql.warehouse.dir": str(folder / "warehouse"),
         "spark.sql.shuffle.partitions": "2",
     }
-    session = (
-        SparkSession.builder.master("local-cluster[2,1,1024]").config(map=common | settings).getOrCreate()
-    )
+
+
+@contextmanager
+def spark_session(folder: Path, settings: dict[str, Any]) -> Iterator[SparkSession]:
+    session = SparkSession.builder.config(map=prepare_spark(folder) | settings).getOrCreate()
     try:
         yield session
     finally:
@@ -158,12 +167,9 @@ def spark_session(folder: Path, settings: dict[str, Any]) -> Iterator[SparkSessi
 
 @contextmanager
 def spark(folder: Path) -> Iterator[Engine]:
-    # On a few rows, compiling takes longer than running.
-    quick = {
-        f"spark.{process}.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
-        for process in ("driver", "executor")
-    }
-    with spark_session(folder, quick | {"spark.sql.adaptive.enabled": "false"}) as session:
+    # PySpark would log each error that a case expects, with its whole stack.
+    logging.disable(logging.ERROR)
+    with spark_session(folder, QUICK_JVM | {"spark.sql.adaptive.enabled": "false"}) as session:
 
         def load(tables: list[Table]) -> None:
             # The script must turn it on, as it has to where that is not the default.
