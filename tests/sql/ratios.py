@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import subprocess
 import tempfile
 import time
@@ -16,6 +17,12 @@ from engines import spark_session
 from spark_runner import queries
 
 Rows = Callable[[str], list[Any]]
+
+# Both engines give a small file to one core, so a table in one file would slow the plain join.
+FILES = 2
+
+# The JVM needs several runs to compile Spark's planner. That would be lost in the plain join's minute.
+WARM_UPS, RUNS = 5, 5
 
 
 @dataclass
@@ -56,13 +63,19 @@ WORKLOADS = [
 ]
 
 
-def generate(path: Path, columns: dict[str, int], count: int) -> int:
+def generate(folder: Path, columns: dict[str, int], count: int) -> int:
     """Writes distinct rows, so that the plain join needs no DISTINCT, and returns their number."""
     items = [
-        f"(md5_number_lower('{path.stem}{name}' || i) % {n})::BIGINT AS {name}" for name, n in columns.items()
+        f"(md5_number_lower('{folder.name}{name}' || i) % {n})::BIGINT AS {name}"
+        for name, n in columns.items()
     ]
     rows = f"SELECT DISTINCT {', '.join(items)} FROM range({count}) AS t(i)"
-    return int(duckdb.execute(f"COPY ({rows}) TO '{path}'").fetchall()[0][0])
+    folder.mkdir()
+    copies = [
+        f"COPY (FROM ({rows}) AS t WHERE hash(t) % {FILES} = {part}) TO '{folder}/{part}.parquet'"
+        for part in range(FILES)
+    ]
+    return sum(int(duckdb.execute(copy).fetchall()[0][0]) for copy in copies)
 
 
 @contextmanager
@@ -102,22 +115,21 @@ def no_store(name: str, sql: str) -> None:
 def measure(workload: Workload, engine: str, rows: Rows, folder: Path, juggle: str, scale: float) -> str:
     program, total = workload.rule, 0
     for name, columns in workload.tables.items():
-        path = folder / f"{name}.parquet"
+        path = folder / name
         total += generate(path, columns, int(workload.rows[engine] * scale))
-        source = f"'{path}'" if engine == "duckdb" else f"parquet.`{path}`"
+        source = f"'{path}/*.parquet'" if engine == "duckdb" else f"parquet.`{path}`"
         rows(f"CREATE TEMPORARY VIEW {name} AS SELECT * FROM {source}")
         program += f" {name}({', '.join(columns)}) -> {', '.join(f'int({column})' for column in columns)}."
     script = subprocess.check_output([juggle, "sql", "--dialect", engine, "-e", program], text=True)
     [ours] = queries(script, rows, no_store)
-    # The first run warms the engine up, for both.
-    _, first, _ = timed(rows, ours)
-    answer, wall, cpu = timed(rows, ours)
+    answers, walls, cpus = zip(*(timed(rows, ours) for _ in range(WARM_UPS + RUNS)), strict=True)
+    wall, cpu = statistics.median(walls[WARM_UPS:]), statistics.median(cpus[WARM_UPS:])
     plain, plain_wall, plain_cpu = timed(rows, workload.plain)
-    if answer != plain:
+    if any(answer != plain for answer in answers):
         raise SystemExit(f"the answers to {workload.name} differ on {engine}")
     return (
         f"{engine} {workload.name}, {total:,} rows: plain {plain_wall:.1f} s ({plain_cpu:.1f} s CPU), "
-        f"rewritten {wall:.2f} s ({cpu:.2f} s CPU; {first:.2f} s cold), "
+        f"rewritten {wall:.2f} s ({cpu:.2f} s CPU; first run {walls[0]:.2f} s), "
         f"{plain_wall / wall:.0f}x ({plain_cpu / max(cpu, 0.01):.0f}x CPU)"
     )
 
