@@ -3,17 +3,25 @@
 //! Ids count up from 0 in the order of first appearance, and say nothing of the strings' order.
 
 mod fresh;
+mod rank;
 mod stored;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::trie::Trie;
 use crate::word::Word;
 use fresh::Fresh;
+pub use rank::Ranking;
 pub(crate) use stored::Segment;
 
 /// An append-only set of strings that threads share. Stored strings are read as they are needed.
 #[derive(Default)]
 pub struct Dictionary {
+    /// For a fork, the owner of the ids before `first_fresh`. A fork has no segments.
+    base: Option<Arc<Dictionary>>,
     /// What was stored when it was opened, each segment with its first id.
     segments: Vec<(usize, Segment)>,
     /// The id of the first string that is in no segment.
@@ -21,7 +29,46 @@ pub struct Dictionary {
     fresh: Fresh,
 }
 
+/// Adopting copies a fork's strings if they are no more than this.
+const CHEAP_TO_COPY: usize = 4096;
+
 impl Dictionary {
+    /// A dictionary with the strings that `base` has now, under the same ids. Neither sees what the other gains.
+    pub fn fork(base: &Arc<Dictionary>) -> Dictionary {
+        Dictionary { base: Some(base.clone()), first_fresh: base.len(), ..Dictionary::default() }
+    }
+
+    /// Whether it has gained strings since it was forked, opened or made.
+    pub fn has_own_strings(&self) -> bool {
+        self.fresh.len() > 0
+    }
+
+    /// The dictionary to use in place of `base` from now on, which has all the strings of `fork` under their ids.
+    ///
+    /// That is `base` itself, with a few strings copied, or else `fork`. A fork is kept only if it outweighs what
+    /// its base has gained, so chains of forks stay short.
+    ///
+    /// # Panics
+    /// If `fork` does not descend from `base`, or `base` has gained strings since.
+    pub fn adopt(base: &Arc<Dictionary>, fork: &Arc<Dictionary>) -> Result<Arc<Dictionary>> {
+        assert!(fork.extends(base), "the fork lacks strings of the dictionary that adopts it");
+        let new = base.len()..fork.len();
+        if new.len() > CHEAP_TO_COPY.max(base.fresh.len()) {
+            return Ok(fork.clone());
+        }
+        for id in new {
+            let text = fork.get(id as Word)?;
+            base.fresh.writer().intern(text, hash(text))?;
+        }
+        Ok(base.clone())
+    }
+
+    /// Whether this is `other`, or a descendant that sees all its strings.
+    pub(crate) fn extends(&self, other: &Dictionary) -> bool {
+        let extends = |base: &Arc<Dictionary>| self.first_fresh >= other.len() && base.extends(other);
+        std::ptr::eq(self, other) || self.base.as_ref().is_some_and(extends)
+    }
+
     /// The strings of the segments, followed by some more that differ from them.
     pub(crate) fn stored(segments: Vec<Segment>, more: &[String]) -> Result<Dictionary> {
         let mut dictionary = Dictionary::default();
@@ -53,7 +100,7 @@ impl Dictionary {
     /// The id of a string, which is added if it is new.
     pub fn intern(&self, text: &str) -> Result<Word> {
         let hash = hash(text);
-        match self.find_stored(text, hash)? {
+        match self.find_older(text, hash)? {
             Some(id) => Ok(id),
             None => Ok(self.fresh_id(self.fresh.writer().intern(text, hash)?)),
         }
@@ -69,7 +116,7 @@ impl Dictionary {
             let before = ids.len();
             for text in texts.by_ref().take(BATCH) {
                 let hash = hash(text);
-                let stored = self.find_stored(text, hash)?;
+                let stored = self.find_older(text, hash)?;
                 if stored.is_none() {
                     batch.push((ids.len(), text, hash));
                 }
@@ -87,10 +134,13 @@ impl Dictionary {
 
     /// The id of a string, if it has one.
     pub fn find(&self, text: &str) -> Result<Option<Word>> {
-        let hash = hash(text);
+        self.find_hashed(text, hash(text))
+    }
+
+    fn find_hashed(&self, text: &str, hash: u32) -> Result<Option<Word>> {
         match self.fresh.find(text, hash) {
             Some(index) => Ok(Some(self.fresh_id(index))),
-            None => self.find_stored(text, hash),
+            None => self.find_older(text, hash),
         }
     }
 
@@ -98,13 +148,20 @@ impl Dictionary {
     #[inline]
     pub fn get(&self, id: Word) -> Result<&str> {
         let at = id as usize;
-        if at < self.first_fresh
-            && let Some((first, segment)) = self.segments.iter().rfind(|(first, _)| *first <= at)
+        let mut owner = self;
+        while at < owner.first_fresh
+            && let Some(base) = &owner.base
+        {
+            owner = base;
+        }
+        if at < owner.first_fresh
+            && let Some((first, segment)) = owner.segments.iter().rfind(|(first, _)| *first <= at)
         {
             return segment.get(at - first);
         }
-        self.fresh
-            .get(at - self.first_fresh)
+        owner
+            .fresh
+            .get(at - owner.first_fresh)
             .ok_or_else(|| Error::corrupt(format_args!("no string has the id {id}")))
     }
 
@@ -117,7 +174,10 @@ impl Dictionary {
         (self.first_fresh + index) as Word
     }
 
-    fn find_stored(&self, text: &str, hash: u32) -> Result<Option<Word>> {
+    fn find_older(&self, text: &str, hash: u32) -> Result<Option<Word>> {
+        if let Some(base) = &self.base {
+            return Ok(base.find_hashed(text, hash)?.filter(|&id| (id as usize) < self.first_fresh));
+        }
         for (first, segment) in &self.segments {
             if let Some(index) = segment.find(text, hash)? {
                 return Ok(Some((first + index) as Word));

@@ -44,6 +44,18 @@ impl Run {
         same(&self.added, &other.added) && same(&self.removed, &other.removed)
     }
 
+    /// The one run that does what these do in turn.
+    pub fn compose(arity: usize, runs: &[Run]) -> Result<Run> {
+        match runs {
+            [] => Ok(Run::empty(arity)),
+            [only] => Ok(only.clone()),
+            _ => {
+                let (earlier, later) = runs.split_at(runs.len() / 2);
+                Run::compose(arity, earlier)?.then(&Run::compose(arity, later)?)
+            }
+        }
+    }
+
     /// The one run that does what this run and then `next` do.
     pub fn then(&self, next: &Run) -> Result<Run> {
         Ok(Run {
@@ -145,9 +157,42 @@ impl Relation {
     }
 
     /// Those of `rows` that this relation has.
-    fn among(&self, rows: &Trie) -> Result<Trie> {
+    pub fn among(&self, rows: &Trie) -> Result<Trie> {
         self.runs().iter().try_fold(Trie::empty(self.arity()), |found, run| {
             found.difference(&run.removed)?.union(&rows.intersection(&run.added)?)
+        })
+    }
+
+    /// The rows that share their first `width` words with one of `rows`, at a cost that follows what is found.
+    pub fn matching(&self, rows: &Trie, width: usize) -> Result<Trie> {
+        if width == self.arity() && width == rows.arity() {
+            return self.among(rows);
+        }
+        let (mut found, mut last) = (Vec::new(), None::<Vec<Word>>);
+        if !self.is_empty() {
+            rows.try_for_each_row(|row| {
+                if last.as_deref() == Some(&row[..width]) {
+                    return Ok(());
+                }
+                row[..width].clone_into(last.get_or_insert_default());
+                self.rows_at(&row[..width], &mut found)
+            })?;
+        }
+        Trie::from_rows(self.arity(), &found)
+    }
+
+    /// Appends the rows that start with `prefix`, each once, in no order. Stored levels are not unpacked.
+    pub fn rows_at(&self, prefix: &[Word], out: &mut Vec<Word>) -> Result<()> {
+        self.runs().iter().enumerate().try_for_each(|(age, run)| {
+            run.added.for_each_row_at(prefix, &mut |row| {
+                for later in &self.runs()[age + 1..] {
+                    if later.removed.contains(row)? {
+                        return Ok(());
+                    }
+                }
+                out.extend(row);
+                Ok(())
+            })
         })
     }
 

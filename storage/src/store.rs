@@ -21,7 +21,7 @@ use crate::dictionary::Dictionary;
 use crate::error::{Error, Result};
 use crate::folder::{self, Access, Folder};
 use crate::parallel::lock;
-pub use state::State;
+pub use state::{Difference, State};
 pub use verify::Verified;
 use writer::Writer;
 
@@ -29,7 +29,6 @@ use writer::Writer;
 ///
 /// The folder stays locked until the store, its dictionary and all stored tries that it gave out are dropped.
 pub struct Store {
-    strings: Arc<Dictionary>,
     writer: Mutex<Writer>,
 }
 
@@ -45,13 +44,12 @@ impl Store {
     }
 
     fn open_with(folder: &Path, access: Access) -> Result<Store> {
-        let writer = Writer::open(Folder::lock(folder, access)?)?;
-        Ok(Store { strings: writer.strings.clone(), writer: Mutex::new(writer) })
+        Ok(Store { writer: Mutex::new(Writer::open(Folder::lock(folder, access)?)?) })
     }
 
-    /// The strings. A commit stores all that have been added.
+    /// The strings. A commit stores all that have been added. One that brings a fork may replace this dictionary.
     pub fn strings(&self) -> Arc<Dictionary> {
-        self.strings.clone()
+        lock(&self.writer).strings.clone()
     }
 
     /// What the last commit holds.
@@ -61,7 +59,15 @@ impl Store {
 
     /// Makes a state durable, or fails and keeps the last one. Only the tries that the store lacks are written.
     pub fn commit(&self, state: &State, threads: usize) -> Result<()> {
-        lock(&self.writer).commit(state, threads)
+        let mut writer = lock(&self.writer);
+        let changes = Difference::between(&writer.state, state);
+        writer.commit(changes, threads)
+    }
+
+    /// Makes changes durable, or fails and keeps the last commit. Only the tries that the store lacks are written,
+    /// and nothing at all if no relation or blob differs from what is stored.
+    pub fn apply(&self, changes: Difference, threads: usize) -> Result<()> {
+        lock(&self.writer).commit(changes, threads)
     }
 
     /// Checks all that this open database holds, on a copy in the system's temporary folder.

@@ -4,6 +4,7 @@
 //! Nothing but the caches ever changes, so clones and threads share a trie freely.
 
 mod build;
+mod concat;
 mod merge;
 mod reorder;
 mod sort;
@@ -16,7 +17,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::column::Column;
-use crate::error::{Result, check_rows};
+use crate::error::{Error, Result, check_rows};
 use crate::level::Level;
 use crate::parallel::lock;
 use crate::stats::Stats;
@@ -207,12 +208,17 @@ impl Trie {
 
     /// Whether some row is, or starts with, `row`. Stored levels are not unpacked.
     pub fn contains(&self, row: &[Word]) -> Result<bool> {
+        Ok(self.node_at(row)?.is_some())
+    }
+
+    /// The position at which a path from the first level ends.
+    fn node_at(&self, path: &[Word]) -> Result<Option<u32>> {
         let mut position = 0;
-        for (level, &key) in self.levels().iter().zip(row) {
-            let Some(child) = level.find(position, key)? else { return Ok(false) };
+        for (level, &key) in self.levels().iter().zip(path) {
+            let Some(child) = level.find(position, key)? else { return Ok(None) };
             position = child;
         }
-        Ok(!self.is_empty())
+        Ok((!self.is_empty()).then_some(position))
     }
 
     /// The rows in order, as columns.
@@ -226,6 +232,44 @@ impl Trie {
             View::of(self.levels())?.for_each_row(visit);
         } else if !self.is_empty() {
             visit(&[]);
+        }
+        Ok(())
+    }
+
+    /// Visits the rows in order, until a visit fails.
+    pub fn try_for_each_row<E: From<Error>>(
+        &self,
+        mut visit: impl FnMut(&[Word]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut outcome = Ok(());
+        self.for_each_row(|row| {
+            if outcome.is_ok() {
+                outcome = visit(row);
+            }
+        })?;
+        outcome
+    }
+
+    /// Visits the rows that start with `prefix`, in order. Stored levels are not unpacked.
+    pub(crate) fn for_each_row_at(
+        &self,
+        prefix: &[Word],
+        visit: &mut impl FnMut(&[Word]) -> Result<()>,
+    ) -> Result<()> {
+        self.node_at(prefix)?.map_or(Ok(()), |node| self.descend(node, &mut prefix.to_vec(), visit))
+    }
+
+    fn descend(
+        &self,
+        node: u32,
+        row: &mut Vec<Word>,
+        visit: &mut impl FnMut(&[Word]) -> Result<()>,
+    ) -> Result<()> {
+        let Some(level) = self.levels().get(row.len()) else { return visit(row) };
+        for child in level.children(node)? {
+            row.push(level.key(child)?);
+            self.descend(child, row, visit)?;
+            row.pop();
         }
         Ok(())
     }
@@ -284,13 +328,8 @@ impl Trie {
     }
 
     fn filtered(&self, keep: impl Fn(&[Word]) -> Result<bool>) -> Result<Trie> {
-        let (mut kept, mut outcome) = (Vec::new(), Ok(()));
-        self.for_each_row(|row| match keep(row) {
-            Ok(true) => kept.extend_from_slice(row),
-            Ok(false) => {}
-            Err(error) => outcome = Err(error),
-        })?;
-        outcome?;
+        let mut kept = Vec::new();
+        self.try_for_each_row(|row| keep(row).map(|is_kept| kept.extend(row.iter().filter(|_| is_kept))))?;
         if kept.len() == self.len() * self.arity() {
             Ok(self.clone())
         } else {

@@ -45,6 +45,9 @@ impl Fresh {
     }
 
     pub fn find(&self, text: &str, hash: u32) -> Option<usize> {
+        if self.len() == 0 {
+            return None;
+        }
         self.find_in(&self.table.read().unwrap_or_else(PoisonError::into_inner), text, hash)
     }
 

@@ -79,6 +79,21 @@ pub(super) struct StoredSegment {
     pub index: StoredTrie,
 }
 
+impl Record {
+    /// The spans that it names, once for each mention.
+    pub fn spans(&self) -> impl Iterator<Item = Span> {
+        let blobs = self.blobs.iter().filter_map(|(_, blob)| blob.as_ref()?.span());
+        let strings = self.strings.segments.iter().flat_map(StoredSegment::spans);
+        self.relations.iter().flat_map(|change| spans_of(&change.runs)).chain(blobs).chain(strings)
+    }
+}
+
+impl StoredSegment {
+    fn spans(&self) -> impl Iterator<Item = Span> {
+        std::iter::once(self.span).chain(self.index.span())
+    }
+}
+
 impl StoredTrie {
     pub fn span(&self) -> Option<Span> {
         match self {
@@ -108,26 +123,25 @@ pub(super) struct Manifest {
 }
 
 impl Manifest {
-    /// Returns whether some span may have gone out of use.
-    pub fn apply(&mut self, record: Record) -> bool {
-        let mut dropped = false;
+    /// Returns the spans that it no longer names, once for each mention that is gone.
+    pub fn apply(&mut self, record: Record) -> Vec<Span> {
+        let mut dropped = Vec::new();
         for RelationChange { name, kept, runs } in record.relations {
             let mut all = self.relations.remove(&name).unwrap_or_default();
-            let gone = all.split_off(all.len().min(kept as usize));
-            dropped |= spans_of(&gone).next().is_some();
+            dropped.extend(spans_of(&all.split_off(all.len().min(kept as usize))));
             all.extend(runs);
             if !all.is_empty() {
                 self.relations.insert(name, all);
             }
         }
         for (name, blob) in record.blobs {
-            dropped |= self.blobs.remove(&name).is_some_and(|old| old.span().is_some());
+            dropped.extend(self.blobs.remove(&name).and_then(|old| old.span()));
             self.blobs.extend(blob.map(|blob| (name, blob)));
         }
         let StringsChange { kept, segments, loose } = record.strings;
         if !segments.is_empty() {
-            dropped = true;
-            self.segments.truncate(kept as usize);
+            let gone = self.segments.split_off(self.segments.len().min(kept as usize));
+            dropped.extend(gone.iter().flat_map(StoredSegment::spans));
             self.segments.extend(segments);
             self.loose.clear();
         }
@@ -150,8 +164,8 @@ impl Manifest {
 
     /// Every span in use, some more than once.
     pub fn spans(&self) -> impl Iterator<Item = Span> {
-        let strings = self.segments.iter().flat_map(|segment| [Some(segment.span), segment.index.span()]);
-        let others = self.blobs.values().map(StoredBytes::span).chain(strings).flatten();
+        let strings = self.segments.iter().flat_map(StoredSegment::spans);
+        let others = self.blobs.values().filter_map(StoredBytes::span).chain(strings);
         self.relations.values().flat_map(|runs| spans_of(runs)).chain(others)
     }
 

@@ -32,13 +32,17 @@ pub(super) struct Space {
 struct Held {
     span: Span,
     readers: Weak<Extent>,
+    /// How often the last commit names it.
+    mentions: usize,
+    /// The address of the trie that it holds.
+    trie: Option<usize>,
 }
 
 impl Space {
     /// A reader's hold on a span of the last commit.
     pub fn hold(&mut self, source: &Arc<Source>, span: Span) -> Arc<Extent> {
         let extent = Arc::new(Extent { source: source.clone(), span });
-        self.insert(Held { span, readers: Arc::downgrade(&extent) });
+        self.insert(span, Arc::downgrade(&extent));
         extent
     }
 
@@ -47,7 +51,10 @@ impl Space {
     }
 
     pub fn remember(&mut self, trie: &Trie, stored: &StoredTrie) {
-        self.tries.insert(trie.address(), (trie.clone(), stored.clone()));
+        if let Some(held) = stored.span().and_then(|span| self.used.get_mut(&span.first)) {
+            held.trie = Some(trie.address());
+            self.tries.insert(trie.address(), (trie.clone(), stored.clone()));
+        }
     }
 
     /// The id of the next chunk. It is above all others, even those that an interrupted commit left.
@@ -73,19 +80,31 @@ impl Space {
         span.count += chunks.len() as u64;
         span.bytes += chunks.iter().map(|chunk| chunk.len() as u64).sum::<u64>();
         // It is entered first, so that it is freed if writing fails.
-        self.insert(Held { span: *span, readers: Weak::new() });
+        self.insert(*span, Weak::new());
         self.next = Some(ids.end);
         disk.put_chunks(ids, chunks.into_iter().map(Ok))
     }
 
-    /// Retires every span but those of the last commit.
+    /// Counts one more mention of a span by the last commit.
+    pub fn name(&mut self, span: Span) {
+        self.used.entry(span.first).and_modify(|held| held.mentions += 1);
+    }
+
+    /// Counts one mention less, and retires the span if that was the last.
+    pub fn release(&mut self, span: Span) {
+        match self.used.get_mut(&span.first) {
+            Some(held) if held.mentions > 1 => held.mentions -= 1,
+            _ => self.retire(span.first),
+        }
+    }
+
+    /// Counts afresh, given every mention by the last commit, and retires all other spans.
     pub fn keep(&mut self, spans: impl Iterator<Item = Span>) {
-        let mut others = std::mem::take(&mut self.used);
-        self.used.extend(spans.filter_map(|span| others.remove_entry(&span.first)));
-        self.used_footprint = self.used.values().map(|held| held.span.footprint()).sum();
-        self.tries
-            .retain(|_, (_, stored)| stored.span().is_some_and(|span| self.used.contains_key(&span.first)));
-        self.retired.extend(others.into_values());
+        self.used.values_mut().for_each(|held| held.mentions = 0);
+        spans.for_each(|span| self.name(span));
+        let unused: Vec<u64> =
+            self.used.values().filter(|held| held.mentions == 0).map(|held| held.span.first).collect();
+        unused.into_iter().for_each(|first| self.retire(first));
     }
 
     /// Removes the chunks that nothing needs.
@@ -110,7 +129,15 @@ impl Space {
         self.used_footprint + self.held_by_readers().map(|span| span.footprint()).sum::<u64>()
     }
 
-    fn insert(&mut self, held: Held) {
+    fn retire(&mut self, first: u64) {
+        let Some(held) = self.used.remove(&first) else { return };
+        self.used_footprint -= held.span.footprint();
+        held.trie.and_then(|address| self.tries.remove(&address));
+        self.retired.push(held);
+    }
+
+    fn insert(&mut self, span: Span, readers: Weak<Extent>) {
+        let held = Held { span, readers, mentions: 0, trie: None };
         self.used_footprint += held.span.footprint();
         self.used_footprint -=
             self.used.insert(held.span.first, held).map_or(0, |before| before.span.footprint());

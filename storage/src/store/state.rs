@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::dictionary::Dictionary;
 use crate::relation::Relation;
 
 /// What one commit holds. Its relations stay readable whatever is committed later.
@@ -18,11 +19,15 @@ pub struct State {
 /// New values by name. `None` removes the name.
 type Updates<T> = Vec<(Arc<str>, Option<T>)>;
 
-/// What leads from one state to another.
-#[derive(Default)]
-pub(super) struct Difference {
+/// What leads from one state to another. Of several entries for one name, the last counts.
+#[derive(Clone, Debug, Default)]
+pub struct Difference {
+    /// New relations by name. `None` removes the name.
     pub relations: Updates<Relation>,
+    /// New blobs by name. `None` removes the name.
     pub blobs: Updates<Arc<[u8]>>,
+    /// A fork of the store's dictionary, whose strings the store [adopts](Dictionary::adopt) if the commit succeeds.
+    pub strings: Option<Arc<Dictionary>>,
 }
 
 impl Difference {
@@ -31,14 +36,21 @@ impl Difference {
         Difference {
             relations: updates(&old.relations, &new.relations, Relation::same),
             blobs: updates(&old.blobs, &new.blobs, |old, new| Arc::ptr_eq(old, new) || old == new),
+            strings: None,
         }
     }
 
-    pub fn is_empty(&self) -> bool {
+    /// Leaves one entry for each name that would change.
+    pub(super) fn trim(&mut self, state: &State) {
+        trim(&mut self.relations, &state.relations, Relation::same);
+        trim(&mut self.blobs, &state.blobs, |old, new| Arc::ptr_eq(old, new) || old == new);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
         self.relations.is_empty() && self.blobs.is_empty()
     }
 
-    pub fn apply_to(self, state: &mut State) {
+    pub(super) fn apply_to(self, state: &mut State) {
         update(&mut state.relations, self.relations);
         update(&mut state.blobs, self.blobs);
     }
@@ -64,6 +76,16 @@ fn updates<T: Clone>(
     }
     updates.extend(old.map(|(gone, _)| (gone.clone(), None)));
     updates
+}
+
+fn trim<T>(updates: &mut Updates<T>, old: &BTreeMap<Arc<str>, T>, same: impl Fn(&T, &T) -> bool) {
+    updates.reverse();
+    updates.sort_by(|a, b| a.0.cmp(&b.0));
+    updates.dedup_by(|a, b| a.0 == b.0);
+    updates.retain(|(name, new)| match (old.get(name), new) {
+        (Some(old), Some(new)) => !same(old, new),
+        (old, new) => old.is_some() || new.is_some(),
+    });
 }
 
 fn update<T>(map: &mut BTreeMap<Arc<str>, T>, updates: Updates<T>) {

@@ -75,14 +75,17 @@ impl Writer {
             commits_in_segment: 0,
             tolerated: 0,
         };
+        writer.retire_unused();
         if writer.chain.commit != head.commit {
             writer.write_head()?;
         }
         Ok(writer)
     }
 
-    pub fn commit(&mut self, state: &State, threads: usize) -> Result<()> {
-        let difference = Difference::between(&self.state, state);
+    pub fn commit(&mut self, mut difference: Difference, threads: usize) -> Result<()> {
+        difference.trim(&self.state);
+        let strings = difference.strings.get_or_insert_with(|| self.strings.clone());
+        assert!(strings.extends(&self.strings), "the commit's strings are no fork of the store's");
         if difference.is_empty() {
             return Ok(());
         }
@@ -120,12 +123,22 @@ impl Writer {
         self.space.sweep(&disk)?;
         let record = self.save(&disk, &difference, threads)?;
         let saver = &mut Saver { disk: &disk, space: &mut self.space, threads };
+        let before = self.chain.spans.len();
         let is_root = self.chain.extend(saver, &self.manifest, &record)?;
         disk.sync()?;
         self.write_head()?;
+        if let Some(fork) = &difference.strings {
+            self.strings = Dictionary::adopt(&self.strings, fork)?;
+        }
         difference.apply_to(&mut self.state);
-        if self.manifest.apply(record) || is_root {
+        record.spans().for_each(|span| self.space.name(span));
+        let dropped = self.manifest.apply(record);
+        if is_root {
+            // Writing a root has cost as much as counting afresh does.
             self.retire_unused();
+        } else {
+            self.chain.spans[before..].iter().for_each(|&span| self.space.name(span));
+            dropped.into_iter().for_each(|span| self.space.release(span));
         }
         Ok(())
     }
@@ -219,8 +232,8 @@ impl Writer {
 
     fn save(&mut self, disk: &Disk, difference: &Difference, threads: usize) -> Result<Record> {
         let mut saver = Saver { disk, space: &mut self.space, threads };
-        let mut record =
-            Record { strings: saver.strings(&self.strings, &self.manifest)?, ..Record::default() };
+        let strings = difference.strings.as_ref().unwrap_or(&self.strings);
+        let mut record = Record { strings: saver.strings(strings, &self.manifest)?, ..Record::default() };
         for (name, relation) in &difference.relations {
             let [old, new] = [self.state.relations.get(name), relation.as_ref()]
                 .map(|known| known.map_or(&[][..], |known| known.runs()));

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use crate::error::{MAX_ROWS, ROW_LIMIT};
-use crate::{Column, Error, Relation, Trie, Word, float_to_word};
+use crate::{Column, Error, Relation, Run, Trie, Word, float_to_word};
 
 pub(crate) type Model = BTreeSet<Vec<Word>>;
 
@@ -99,6 +99,26 @@ fn set_operations_agree_with_a_set() {
 }
 
 #[test]
+fn slices_and_unions_of_many_agree_with_a_set() {
+    for seed in 0..500 {
+        let random = &mut Rng::with_seed(seed);
+        let ((kinds, spread), count) = (shape(random), size(random));
+        let model = Model::from_iter(rows(random, &kinds, spread, count));
+        let mut all: Vec<_> = model.iter().collect();
+        if seed % 4 == 0 {
+            random.shuffle(&mut all);
+        }
+        let parts = all.chunks(random.usize(1..9)).map(|part| trie_of(kinds.len(), part.iter().copied()));
+        let whole = Trie::union_all(kinds.len(), parts).unwrap();
+        assert_holds(&whole, &model);
+        let roots: Vec<Word> = whole.level(0).keys().unwrap().iter().collect();
+        let nodes = random.usize(..=roots.len() / 2)..random.usize(roots.len() / 2..=roots.len());
+        let under = model.iter().filter(|row| roots[nodes.clone()].contains(&row[0])).cloned().collect();
+        assert_holds(&whole.slice(nodes).unwrap(), &under);
+    }
+}
+
+#[test]
 fn relations_agree_with_a_set() {
     for seed in 0..30 {
         let random = &mut Rng::with_seed(seed);
@@ -119,6 +139,11 @@ fn relations_agree_with_a_set() {
                 add.iter().chain(&remove).all(|row| relation.contains(row).unwrap() == model.contains(row))
             );
             assert!(relation.len() == model.len() && relation.runs().len() <= 5);
+            let width = random.usize(..=kinds.len());
+            let matches = |row: &&Vec<Word>| add.iter().any(|other| other[..width] == row[..width]);
+            let found = relation.matching(&trie_of(kinds.len(), &add), width).unwrap();
+            assert_holds(&found, &model.iter().filter(matches).cloned().collect());
+            assert_holds(&Run::compose(kinds.len(), relation.runs()).unwrap().added, &model);
             assert_holds(&relation.flat().unwrap(), &model);
         }
     }

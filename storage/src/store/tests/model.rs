@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use fastrand::Rng;
 
 use crate::trie::tests::{Model, rows, trie_of};
-use crate::{Relation, Result, State, Store, Trie, Word, folder};
+use crate::{Dictionary, Difference, Relation, Result, State, Store, Trie, Word, folder};
 
 /// The number of rounds that an environment variable asks for, or else a quick one.
 pub fn rounds(variable: &str, quick: u64) -> u64 {
@@ -155,8 +156,9 @@ impl Step {
             state.blobs.remove(&**name);
             state.blobs.extend(blob.as_ref().map(|blob| (name.as_str().into(), blob[..].into())));
         }
-        store.strings().intern_all(self.strings.iter().map(String::as_str))?;
-        store.commit(&state, 2)
+        let strings = Arc::new(Dictionary::fork(&store.strings()));
+        strings.intern_all(self.strings.iter().map(String::as_str))?;
+        store.apply(Difference { strings: Some(strings), ..Difference::between(&store.state(), &state) }, 2)
     }
 }
 

@@ -9,7 +9,7 @@ use tempfile::tempdir;
 
 use super::model::{Contents, Step, advance, commit_noise, files, rounds};
 use crate::fault::HOOK;
-use crate::{Column, Error, Relation, Store, Trie, Word, archive, float_to_word, folder};
+use crate::{Column, Difference, Error, Relation, Store, Trie, Word, archive, float_to_word, folder};
 
 fn size(folder: &std::path::Path) -> usize {
     files(folder).values().map(Vec::len).sum()
@@ -167,7 +167,13 @@ fn reading_and_committing_nothing_write_nothing() {
     let store = Store::open(folder.path()).unwrap();
     assert!(Contents::read(&store).unwrap() == Contents::after(1, 20));
     store.strings().intern("only in a query").unwrap();
-    store.commit(&store.state(), 1).unwrap();
+    let relations = store
+        .state()
+        .relations
+        .into_iter()
+        .flat_map(|(name, relation)| [(name.clone(), None), (name, Some(relation))]);
+    let blobs = vec![("absent".into(), None)];
+    store.apply(Difference { relations: relations.collect(), blobs, strings: None }, 1).unwrap();
     drop(store);
     HOOK.set(None);
     assert_eq!(steps.get(), 0);
