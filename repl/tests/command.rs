@@ -260,3 +260,39 @@ fn infer_answers_each_task() {
     assert!(infer(&["--task", "mar"]).ok().starts_with("rain\tyes\t0."));
     assert_ne!(folder.feed(&["run", "-"], infer(&["--task", "pr", "--emit"]).ok()).ok(), "");
 }
+
+/// Runs a shell script in which `$0` is the command, and gives what the file `log` then holds.
+#[cfg(unix)]
+fn log_after(script: &str) -> String {
+    let folder = Folder::new();
+    folder.write("log", "before\n");
+    folder.write("p.logic", "p(1). export p to $to. ?- p(x), x = 1.");
+    let ran = Ran::of(&mut folder.command("sh", &["-c", script, JUGGLE]), b"");
+    assert_eq!((ran.status, &*ran.out, &*ran.err), (Some(0), "", ""), "{script}");
+    fs::read_to_string(folder.path().join("log")).unwrap()
+}
+
+#[cfg(unix)]
+#[test]
+fn an_export_to_a_stream_is_written_in_place() {
+    for (script, expected) in [
+        ("$0 run p.logic --param to=/dev/stdout >> log", "before\n1\n1\n"),
+        ("(echo a; $0 run p.logic --param to=/dev/stdout; echo b) > log", "a\n1\n1\nb\n"),
+        ("ln -s /dev/fd/1 out; $0 run p.logic --param to=out > log", "1\n1\n"),
+        ("$0 run p.logic --param to=/dev/stderr 2>> log > /dev/null", "before\n1\n"),
+        ("$0 run p.logic --param to=/dev/fd/3 3>> log > /dev/null", "before\n1\n"),
+        (
+            "mkfifo pipe; cat pipe > log & $0 run p.logic --param to=pipe > /dev/null; wait; test -p pipe",
+            "1\n",
+        ),
+    ] {
+        assert_eq!(log_after(script), expected, "{script}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_failed_transaction_exports_nothing_to_a_stream() {
+    let ran = Folder::new().juggle(&["run", "-e", "p(1). export p to \"/dev/stdout\". p(x) -> x > 1."]);
+    assert_eq!((ran.status, &*ran.out), (Some(1), ""));
+}
