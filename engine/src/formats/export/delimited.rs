@@ -25,7 +25,7 @@ pub(super) fn write(rows: &Rows, format: Format, options: &Options, output: &mut
     classify(if format == Format::Text { "\",;|\t " } else { "\",;|\t" }, MISLEADS);
     classify(if dialect.delimiter == BLANKS { " \t" } else { &dialect.delimiter }, SPLITS);
     classify("\n\r", SPLITS);
-    let mut writer = Writer {
+    let mut writer = DelimitedWriter {
         classes,
         numbers_can_split: dialect.delimiter.contains(|c: char| c.is_alphanumeric() || "+-.".contains(c)),
         guards_formulas: options.guards_formulas(format),
@@ -63,7 +63,7 @@ fn starts_like_a_header(rows: &Rows) -> Result<bool, Stop> {
     Ok(false)
 }
 
-struct Writer<'a, 'b> {
+struct DelimitedWriter<'a, 'b> {
     dialect: Dialect,
     /// For each byte, [`SPLITS`] and [`MISLEADS`] as they apply.
     classes: [u8; 256],
@@ -73,7 +73,7 @@ struct Writer<'a, 'b> {
     output: &'a mut Output<'b>,
 }
 
-impl Writer<'_, '_> {
+impl DelimitedWriter<'_, '_> {
     fn row(&mut self, values: &[Value]) -> Result<(), Stop> {
         match values {
             [] => self.output.push(EMPTY_TUPLE),
