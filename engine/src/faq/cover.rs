@@ -3,7 +3,6 @@
 //! Sets of at most 64 vertices are bit masks, and an edge's weight is the logarithm of its size. The
 //! common shapes have closed forms, and the solver's answers are remembered.
 
-use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use rustc_hash::FxHashMap;
 
 /// A set of vertices with the weight of covering it.
@@ -108,35 +107,78 @@ fn of_three(target: u64, edges: &[Edge]) -> f64 {
     }
 }
 
+/// The simplex method on the dual program, a fractional vertex packing: the vertices get the greatest total
+/// such that those of no edge exceed its weight. All zeros is a packing, so there is no first phase.
 fn solve(target: u64, edges: &[Edge]) -> f64 {
-    let mut problem = Problem::new(OptimizationDirection::Minimize);
-    let shares: Vec<_> = edges.iter().map(|edge| problem.add_var(edge.1, (0.0, 1.0))).collect();
-    for vertex in bits(target) {
-        let covering = edges.iter().zip(&shares).filter(|(edge, _)| edge.0 & vertex != 0);
-        problem.add_constraint(covering.map(|(_, &share)| (share, 1.0)), ComparisonOp::Ge, 1.0);
-    }
-    match problem.solve().map(|outcome| outcome.into_solution()) {
-        Ok(Ok(solution)) => solution.objective(),
-        // All the edges together are a cover too.
-        _ => edges.iter().map(|edge| edge.1).sum(),
+    const EPSILON: f64 = 1e-9;
+    let (width, height) = (target.count_ones() as usize, edges.len());
+    // A row for each edge and one for the objective; a column for each vertex and one for the bounds.
+    let row_of = |&(mask, weight): &Edge| -> Vec<f64> {
+        bits(target).map(|vertex| f64::from(mask & vertex != 0)).chain([weight.max(0.0)]).collect()
+    };
+    let mut tableau: Vec<Vec<f64>> = edges.iter().map(row_of).collect();
+    tableau.push(std::iter::repeat_n(-1.0, width).chain([0.0]).collect());
+    // The variable that each column and each row stands for. Choosing the lowest is Bland's rule, against cycling.
+    let mut nonbasic: Vec<usize> = (0..width).collect();
+    let mut basic: Vec<usize> = (width..width + height).collect();
+    loop {
+        let improving = (0..width).filter(|&column| tableau[height][column] < -EPSILON);
+        let Some(column) = improving.min_by_key(|&column| nonbasic[column]) else {
+            return tableau[height][width];
+        };
+        let ratio = |row: usize| tableau[row][width].max(0.0) / tableau[row][column];
+        let limiting = (0..height).filter(|&row| tableau[row][column] > EPSILON && ratio(row).is_finite());
+        let least = limiting.clone().map(ratio).fold(f64::INFINITY, f64::min);
+        let Some(row) = limiting.filter(|&row| ratio(row) <= least + EPSILON).min_by_key(|&row| basic[row])
+        else {
+            return f64::INFINITY;
+        };
+        let mut pivot_row = std::mem::take(&mut tableau[row]);
+        let pivot = std::mem::replace(&mut pivot_row[column], 1.0);
+        pivot_row.iter_mut().for_each(|entry| *entry /= pivot);
+        for other in tableau.iter_mut().filter(|other| !other.is_empty()) {
+            let factor = std::mem::take(&mut other[column]);
+            other.iter_mut().zip(&pivot_row).for_each(|(entry, by)| *entry -= factor * by);
+        }
+        tableau[row] = pivot_row;
+        std::mem::swap(&mut basic[row], &mut nonbasic[column]);
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use microlp::{ComparisonOp, OptimizationDirection, Problem};
+
     use super::*;
 
+    /// The covering program as it is stated, by a general solver.
+    fn by_microlp(target: u64, edges: &[Edge]) -> f64 {
+        let mut problem = Problem::new(OptimizationDirection::Minimize);
+        let shares: Vec<_> = edges.iter().map(|edge| problem.add_var(edge.1, (0.0, 1.0))).collect();
+        for vertex in bits(target) {
+            let covering = edges.iter().zip(&shares).filter(|(edge, _)| edge.0 & vertex != 0);
+            problem.add_constraint(covering.map(|(_, &share)| (share, 1.0)), ComparisonOp::Ge, 1.0);
+        }
+        problem.solve().unwrap().into_solution().unwrap().objective()
+    }
+
     #[test]
-    fn closed_forms_agree_with_the_solver() {
+    fn closed_forms_and_the_simplex_agree_with_a_general_solver() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut covers = Covers::default();
-        for _ in 0..1500 {
-            let all = (1 << random.u32(1..7)) - 1;
-            let mut edge = || (random.u64(1..=all) & random.u64(1..=all), f64::from(random.u8(0..5)));
-            let edges: Vec<Edge> = (0..7).map(|_| edge()).collect();
+        for round in 0..1500 {
+            let (vertices, count) = if round % 30 == 0 { (40, 60) } else { (random.u32(1..9), 7) };
+            let all = (1 << vertices) - 1;
+            let mut edge = || {
+                let weight = if round % 4 == 1 { 20.0 * random.f64() } else { f64::from(random.u8(0..5)) };
+                (random.u64(1..=all) & random.u64(1..=all) & random.u64(all / 2..=all), weight)
+            };
+            let edges: Vec<Edge> = (0..count).map(|_| edge()).collect();
             let target = edges.iter().fold(0, |all, edge| all | edge.0);
-            let (fast, slow) = (covers.weight(target, edges.clone(), &[]), solve(target, &edges));
-            assert!((fast - slow).abs() < 1e-6, "{edges:?}: {fast} against {slow}");
+            let expected = by_microlp(target, &edges);
+            for found in [covers.weight(target, edges.clone(), &[]), solve(target, &edges)] {
+                assert!((found - expected).abs() < 1e-6, "{edges:?}: {found} against {expected}");
+            }
         }
     }
 
