@@ -32,19 +32,19 @@
 
 mod api;
 mod catalog;
+mod context;
 mod control;
-mod demand;
-mod dense;
 mod error;
-mod eval;
+mod exec;
 mod explain;
 mod faq;
 mod formats;
 pub mod infer;
-mod join;
 mod maintain;
 mod parallel;
 mod plan;
+mod rewrite;
+mod sorted;
 pub mod sql;
 mod table;
 mod transaction;

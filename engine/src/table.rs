@@ -5,11 +5,10 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Const, Name, Type};
+use juggledb_lang::ir::{Const, Pred, Type};
 use juggledb_storage::{Dictionary, Relation, Trie, Word, float_to_word, word_to_float};
 use rustc_hash::FxHashMap;
 
-use crate::control::Control;
 use crate::error::Result;
 
 /// How one column's values are held in words.
@@ -86,14 +85,7 @@ impl Table {
 }
 
 /// The predicates that a rule may read.
-pub(crate) type Tables = FxHashMap<Name, Table>;
-
-/// What every part of one call shares.
-#[derive(Clone, Copy)]
-pub(crate) struct Context<'a> {
-    pub strings: &'a Dictionary,
-    pub control: &'a Control,
-}
+pub(crate) type Tables = FxHashMap<Pred, Table>;
 
 /// Appends a value's words to a row.
 pub(crate) fn encode(value: &Const, strings: &Dictionary, row: &mut Vec<Word>) -> Result<()> {

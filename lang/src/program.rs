@@ -107,7 +107,7 @@ impl Tuples {
     pub fn pred(&self) -> &Name {
         match self {
             Tuples::Listed(facts) => &facts.pred,
-            Tuples::Computed(rule) => &rule.head.pred,
+            Tuples::Computed(rule) => rule.head.pred.name(),
         }
     }
 

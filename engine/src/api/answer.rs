@@ -13,7 +13,7 @@ use serde::Deserialize;
 
 use super::{Type, Value, rows};
 use crate::error::Result;
-use crate::formats::SortedRows;
+use crate::sorted::SortedRows;
 use crate::table::Layout;
 use crate::transaction::{Found, Report};
 

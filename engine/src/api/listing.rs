@@ -31,9 +31,12 @@ impl Predicate {
         let rules = state.catalog.rules();
         Some(Predicate {
             columns: Column::list(schema.names.clone().unwrap_or_else(made_up), &schema.types),
-            rows: state.table(name)?.len(),
+            rows: state.table(&name.into())?.len(),
             facts: state.facts.tables().get(name)?.len(),
-            rules: rules.filter(|each| &*each.rule.head.pred == name).map(|each| each.text.clone()).collect(),
+            rules: rules
+                .filter(|each| &**each.rule.head.pred.name() == name)
+                .map(|each| each.text.clone())
+                .collect(),
             schema,
         })
     }

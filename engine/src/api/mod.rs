@@ -29,10 +29,11 @@ pub use transaction::Transaction;
 pub use value::{Type, Value};
 
 use crate::catalog::State;
+use crate::context::Context;
 use crate::control::Control;
 use crate::error::Result;
 use crate::formats::Staged;
-use crate::table::{Context, Table};
+use crate::table::Table;
 use crate::transaction::{Request, Session};
 
 /// Runs one program with no database. As nothing is kept, only what its queries, updates, exports and
@@ -58,7 +59,7 @@ pub(crate) fn evaluate_over(
     let (request, control) = program.start()?;
     let mut session = Session::one_shot();
     for (schema, table) in facts {
-        session.provide(schema, &table, Context { strings: &strings, control: &control })?;
+        session.provide(schema, &table, Context::new(&strings, &control))?;
     }
     run_whole(session, &request, &strings, &control, |_| Ok(()))
 }
@@ -71,7 +72,7 @@ fn run_whole(
     control: &Control,
     commit: impl FnOnce(Arc<State>) -> Result<()>,
 ) -> Result<Outcome> {
-    let (cx, mut exports) = (Context { strings, control }, Vec::new());
+    let (cx, mut exports) = (Context::new(strings, control), Vec::new());
     let mut report = session.run(request, &mut exports, cx)?;
     let started = Instant::now();
     let state = session.finish(cx)?;

@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 use super::snapshot::only_reads;
 use super::{Answer, Database, Options, Outcome, Program, Snapshot, Transaction, Value};
 use crate::catalog::Catalog;
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::Context;
 use crate::transaction::{Lookup, Request};
 
 impl Database {
@@ -178,8 +178,7 @@ impl Prepared {
         self.lookup.take_if(|(checked, _)| !Arc::ptr_eq(checked, catalog));
         match self.lookup.get_or_insert_with(|| (catalog.clone(), Lookup::new(parsed, parameters, catalog))) {
             (_, Some(lookup)) => {
-                let found =
-                    lookup.run(&snapshot.state, parameters, Context { strings, control: &control })?;
+                let found = lookup.run(&snapshot.state, parameters, Context::new(strings, &control))?;
                 Ok(Answer::new(found))
             }
             (_, None) => {

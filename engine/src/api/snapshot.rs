@@ -7,11 +7,11 @@ use std::sync::Arc;
 use super::writer::Shared;
 use super::{Block, Outcome, Predicate, Program, run_whole};
 use crate::catalog::{self, State};
+use crate::context::Context;
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::explain::ExplainFormat;
 use crate::sql;
-use crate::table::Context;
 use crate::transaction::{Request, Session};
 
 /// A database as it was at one moment. It is cheap to take and to clone, and holds up no writer.
@@ -76,19 +76,14 @@ impl Snapshot {
 
     fn describe(&self, program: Program, format: ExplainFormat, analyze: bool) -> Result<String> {
         let (request, control) = program.start()?;
-        self.trial().explain(
-            &request,
-            format,
-            analyze,
-            Context { strings: &self.shared.strings, control: &control },
-        )
+        self.trial().explain(&request, format, analyze, Context::new(&self.shared.strings, &control))
     }
 
     /// Prints a program's queries as SQL, planned for the sizes in this state and in `target`. The statements
     /// end with `;` at a line's end, and read a table for each stored predicate. See [`sql`](crate::sql).
     pub fn sql(&self, program: impl Into<Program>, target: &sql::Target) -> Result<String> {
         let (request, control) = program.into().start()?;
-        self.trial().sql(&request, target, Context { strings: &self.shared.strings, control: &control })
+        self.trial().sql(&request, target, Context::new(&self.shared.strings, &control))
     }
 
     /// A session that will be dropped.
@@ -100,11 +95,7 @@ impl Snapshot {
     /// Writes a program that rebuilds this state in an empty database: its declarations, rules,
     /// constraints and stored facts. Its comments put each of them back in its block.
     pub fn dump(&self, mut out: impl Write) -> Result<()> {
-        catalog::dump(
-            &self.state,
-            &mut out,
-            Context { strings: &self.shared.strings, control: &Control::default() },
-        )
+        catalog::dump(&self.state, &mut out, Context::new(&self.shared.strings, &Control::default()))
     }
 }
 

@@ -6,12 +6,12 @@ use std::time::Duration;
 use juggledb_lang::Action;
 use serde::Serialize;
 
-use super::writer::Writer;
+use super::writer::WriteLock;
 use super::{Options, Outcome, Program, Snapshot, publish, rows};
+use crate::context::Context;
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::Staged;
-use crate::table::Context;
 use crate::transaction::{Request, Session};
 
 /// Changes that are committed together or not at all. Dropping it rolls them back.
@@ -35,11 +35,11 @@ pub struct Transaction {
     session: Session,
     exports: Vec<Staged>,
     pub(super) options: Options,
-    writer: Writer,
+    writer: WriteLock,
 }
 
 impl Transaction {
-    pub(super) fn new(writer: Writer, options: Options) -> Transaction {
+    pub(super) fn new(writer: WriteLock, options: Options) -> Transaction {
         Transaction { session: Session::new(writer.shared.latest()), exports: Vec::new(), options, writer }
     }
 
@@ -106,8 +106,7 @@ impl Transaction {
     pub fn commit(self) -> Result<()> {
         let control = self.options.start();
         self.writer.claim();
-        let state =
-            self.session.finish(Context { strings: &self.writer.shared.strings, control: &control })?;
+        let state = self.session.finish(Context::new(&self.writer.shared.strings, &control))?;
         control.check()?;
         self.writer.commit(state, control.threads())?;
         publish(self.exports)
@@ -145,7 +144,7 @@ impl Transaction {
     ) -> Result<T> {
         self.writer.claim();
         let mut session = self.session.clone();
-        let done = work(&mut session, Context { strings: &self.writer.shared.strings, control })?;
+        let done = work(&mut session, Context::new(&self.writer.shared.strings, control))?;
         self.session = session;
         Ok(done)
     }

@@ -1,6 +1,6 @@
 //! What the handles of one database share, and the right to change it.
 //!
-//! One [`Writer`] exists at a time. Readers take the latest state under a lock that is held only to copy
+//! One [`WriteLock`] exists at a time. Readers take the latest state under a lock that is held only to copy
 //! or swap a pointer, so they never wait for a writer's work. A state is published once it is durable.
 
 use std::collections::BTreeMap;
@@ -51,7 +51,7 @@ impl Shared {
     }
 
     /// Waits for its turn.
-    pub fn writer(self: &Arc<Shared>, control: &Control) -> Result<Writer> {
+    pub fn writer(self: &Arc<Shared>, control: &Control) -> Result<WriteLock> {
         let (this, started) = (thread::current().id(), Instant::now());
         let mut writing = lock(&self.writing);
         while let Some(holder) = *writing {
@@ -66,15 +66,15 @@ impl Shared {
             writing = self.released.wait_timeout(writing, POLL).unwrap_or_else(PoisonError::into_inner).0;
         }
         *writing = Some(this);
-        Ok(Writer { shared: self.clone() })
+        Ok(WriteLock { shared: self.clone() })
     }
 }
 
-pub(super) struct Writer {
+pub(super) struct WriteLock {
     pub shared: Arc<Shared>,
 }
 
-impl Writer {
+impl WriteLock {
     /// Notes that this thread holds it now.
     pub fn claim(&self) {
         *lock(&self.shared.writing) = Some(thread::current().id());
@@ -97,7 +97,7 @@ impl Writer {
     }
 }
 
-impl Drop for Writer {
+impl Drop for WriteLock {
     fn drop(&mut self) {
         *lock(&self.shared.writing) = None;
         self.shared.released.notify_one();

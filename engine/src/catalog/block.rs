@@ -40,10 +40,10 @@ impl Block {
 
     /// Takes out what declares, derives or constrains a predicate that is `chosen`.
     pub fn split_off(&mut self, chosen: impl Fn(&str) -> bool) -> Block {
-        let constrains = |each: &mut Constraint| each.rule.reads().iter().any(|pred| chosen(pred));
+        let constrains = |each: &mut Constraint| each.rule.reads().iter().any(|pred| chosen(pred.name()));
         Block {
             declarations: self.declarations.extract_if(.., |schema| chosen(&schema.name)).collect(),
-            rules: self.rules.extract_if(.., |each| chosen(&each.rule.head.pred)).collect(),
+            rules: self.rules.extract_if(.., |each| chosen(each.rule.head.pred.name())).collect(),
             constraints: self.constraints.extract_if(.., constrains).collect(),
             states: self.states.extract_if(.., |pred| chosen(pred)).collect(),
         }

@@ -13,9 +13,10 @@ use juggledb_lang::{parse_literal, print};
 use juggledb_storage::Trie;
 
 use super::State;
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::formats::sorted_rows;
-use crate::table::{Context, Table, decode};
+use crate::sorted::sorted_rows;
+use crate::table::{Table, decode};
 
 const FIRST_LINE: &str = "// juggle dump";
 /// The block's name follows, as a string literal.

@@ -11,11 +11,11 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::maintain::among;
-use crate::table::{Table, Tables};
+use crate::table::Table;
 
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
-    pub(super) tables: Tables,
+    pub(super) tables: FxHashMap<Name, Table>,
     /// Only of the predicates whose facts some block states.
     pub(super) claims: FxHashMap<Name, Claims>,
 }
@@ -37,7 +37,7 @@ impl Claims {
 }
 
 impl Facts {
-    pub fn tables(&self) -> &Tables {
+    pub fn tables(&self) -> &FxHashMap<Name, Table> {
         &self.tables
     }
 

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use juggledb_lang::Definition;
-use juggledb_lang::ir::{Name, Recursion, Schema, Stratum};
+use juggledb_lang::ir::{Name, Pred, Recursion, Schema, Stratum};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use block::Block;
@@ -36,8 +36,8 @@ pub(crate) struct State {
 
 impl State {
     /// All the rows of a predicate.
-    pub fn table(&self, pred: &str) -> Option<&Table> {
-        self.derived.table(pred).or_else(|| self.facts.tables().get(pred))
+    pub fn table(&self, pred: &Pred) -> Option<&Table> {
+        self.derived.table(pred).or_else(|| self.facts.tables().get(pred.named()?))
     }
 }
 
@@ -50,7 +50,7 @@ pub(crate) struct Catalog {
     blocks: BTreeMap<Name, Arc<Block>>,
     /// Those of the blocks' rules, and then one for the violations of each constraint.
     strata: Arc<[Stratum]>,
-    derived: Arc<FxHashSet<Name>>,
+    derived: Arc<FxHashSet<Pred>>,
 }
 
 impl Catalog {
@@ -67,7 +67,7 @@ impl Catalog {
     }
 
     /// Whether a rule derives it.
-    pub fn derives(&self, pred: &str) -> bool {
+    pub fn derives(&self, pred: &Pred) -> bool {
         self.derived.contains(pred)
     }
 
@@ -79,7 +79,7 @@ impl Catalog {
         rules.sort_by_key(|definition| &definition.text);
         let mut strata =
             juggledb_lang::stratify(rules.iter().map(|definition| definition.rule.clone()).collect())?;
-        let mut derived: FxHashSet<Name> =
+        let mut derived: FxHashSet<Pred> =
             strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
         for constraint in blocks.values().flat_map(|block| &block.constraints) {
             let mut rule = constraint.rule.clone();
@@ -94,16 +94,19 @@ impl Catalog {
     }
 
     /// The predicates, violations included, that came, went, or have other types or rules than in `old`.
-    pub fn redefined_since(&self, old: &Catalog) -> FxHashSet<Name> {
+    pub fn redefined_since(&self, old: &Catalog) -> FxHashSet<Pred> {
         let (before, after) = (old.definitions(), self.definitions());
         let names = before.keys().chain(after.keys());
         names.filter(|&name| before.get(name) != after.get(name)).cloned().collect()
     }
 
-    fn definitions(&self) -> FxHashMap<Name, (Option<Schema>, Vec<&str>)> {
+    fn definitions(&self) -> FxHashMap<Pred, (Option<Schema>, Vec<&str>)> {
         let unnamed = |schema: &Schema| Some(Schema { names: None, ..schema.clone() });
-        let mut found: FxHashMap<_, _> =
-            self.schemas.iter().map(|(name, schema)| (name.clone(), (unnamed(schema), Vec::new()))).collect();
+        let mut found: FxHashMap<_, _> = self
+            .schemas
+            .iter()
+            .map(|(name, schema)| (name.clone().into(), (unnamed(schema), Vec::new())))
+            .collect();
         for block in self.blocks.values() {
             for definition in &block.rules {
                 found.entry(definition.rule.head.pred.clone()).or_default().1.push(&*definition.text);
@@ -115,11 +118,8 @@ impl Catalog {
     }
 }
 
-const VIOLATIONS: &str = "violations of ";
-
 /// The predicate of the bindings that break a constraint. It is maintained as any other, so a constraint
-/// is checked on the change. No program can name it.
-pub(crate) fn violations(constraint: &str) -> Name {
-    // Maintenance sets `@` aside for the names of its own tables.
-    format!("{VIOLATIONS}{}", constraint.replace('@', "\\u{40}")).into()
+/// is checked on the change.
+pub(crate) fn violations(constraint: &str) -> Pred {
+    Pred::Violations(constraint.into())
 }

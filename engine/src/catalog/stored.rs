@@ -5,22 +5,21 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use juggledb_lang::Environment;
-use juggledb_lang::ir::{Name, Schema, Type};
+use juggledb_lang::ir::{Name, Pred, Role, Schema, Type};
 use juggledb_storage::{Relation, State as Stored};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::facts::Claims;
-use super::{Block, Catalog, State, VIOLATIONS};
+use super::{Block, Catalog, State};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
-use crate::maintain::{Derived, Recipe};
+use crate::maintain::{Derived, StoredPlan};
 use crate::table::Table;
 
 const PREDICATES: &str = "predicates";
 const BLOCK: &str = "block/";
 const UPKEEP: &str = "upkeep/";
-const DERIVED: &str = "derived/";
 
 #[derive(Serialize, Deserialize)]
 struct StoredPredicate {
@@ -59,10 +58,9 @@ impl State {
                 );
             }
         }
-        let lasts = |name: &str| !name.starts_with(VIOLATIONS);
         if !self.derived.has_recipes_of(&last.derived) {
             blobs.retain(|name, _| !name.starts_with(UPKEEP));
-            let recipes = self.derived.recipes().filter(|(pred, _)| lasts(pred));
+            let recipes = self.derived.recipes().filter(|(pred, _)| pred.named().is_some());
             blobs.extend(recipes.map(|(pred, recipe)| (format!("{UPKEEP}{pred}").into(), json(recipe))));
         }
 
@@ -77,7 +75,7 @@ impl State {
             put(format!("pinned/{pred}"), &claims.pinned);
             claims.stated.iter().for_each(|(block, rows)| put(format!("stated/{pred}/{block}"), rows));
         }
-        self.derived.tables().iter().for_each(|(name, table)| put(format!("{DERIVED}{name}"), &table.rows));
+        self.derived.tables().iter().for_each(|(name, table)| put(derived_name(name), &table.rows));
         Stored { relations, blobs }
     }
 
@@ -109,14 +107,27 @@ impl State {
                     .insert(name.clone(), table(format!("stated/{pred}/{name}"), &schema.types)?.rows);
             }
         }
-        let recipe = |pred: &str| match stored.blobs.get(format!("{UPKEEP}{pred}").as_str()) {
+        let recipe = |pred: &Pred| match stored.blobs.get(format!("{UPKEEP}{pred}").as_str()) {
             Some(blob) => serde_json::from_slice(blob).ok(),
-            None => pred.starts_with(VIOLATIONS).then(Recipe::plain),
+            None => pred.named().is_none().then(StoredPlan::plain),
         };
-        let derived = |name: &str, types: &[Type]| table(format!("{DERIVED}{name}"), types);
+        let derived = |pred: &Pred, types: &[Type]| table(derived_name(pred), types);
         state.derived = Derived::restore(catalog.strata(), &catalog.schemas, &recipe, &derived)?;
         state.catalog = Arc::new(catalog);
         Ok(state)
+    }
+}
+
+/// The name of the relation that holds a derived predicate, or a table that is kept to maintain one.
+fn derived_name(pred: &Pred) -> String {
+    let Some((base, role)) = pred.made() else {
+        return format!("derived/{}", pred.text().replace('@', "\\u{40}"));
+    };
+    match role {
+        Role::Part(number) => format!("{}@{number}", derived_name(base)),
+        Role::Kept(factor) => format!("{}@{factor}", derived_name(base)),
+        Role::RoundingErrors => format!("{}@churn", derived_name(base)),
+        other => unreachable!("maintenance stores no table for {other:?}"),
     }
 }
 

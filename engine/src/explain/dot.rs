@@ -1,6 +1,6 @@
 //! Plans as a Graphviz drawing: for each rule its hypergraph, and beside it its tree decomposition.
 
-use juggledb_lang::ir::{Literal, Name, Rule, Var};
+use juggledb_lang::ir::{Literal, Name, Pred, Rule, Var};
 use juggledb_lang::print::variable_names;
 use rustc_hash::FxHashMap;
 
@@ -14,7 +14,7 @@ pub(super) fn drawing(reports: &[Report]) -> String {
         let factors = report.steps.iter().enumerate().rev().skip(1);
         factors.map(move |(at, step)| (step.rule.head.pred.clone(), format!("r{rule}s{at}")))
     });
-    let factors: FxHashMap<Name, String> = steps.collect();
+    let factors: FxHashMap<Pred, String> = steps.collect();
     let mut links = Vec::new();
     for (rule, report) in reports.iter().enumerate() {
         let title = format!("{} (line {})", report.rule.head.pred, report.line());
@@ -54,7 +54,7 @@ fn hypergraph(rule: &Rule, id: usize) -> Vec<String> {
     let mut statements: Vec<String> = body_vars.iter().map(vertex).collect();
     for (at, literal) in rule.body.iter().enumerate() {
         let (label, style) = match literal {
-            Literal::Atom(atom) => (&*atom.pred, "solid"),
+            Literal::Atom(atom) => (&**atom.pred.name(), "solid"),
             Literal::Range { .. } => ("range", "solid"),
             Literal::Or(_) => (";", "solid"),
             Literal::Compare(cmp, ..) => (cmp.symbol(), "dashed"),

@@ -28,14 +28,14 @@ struct StepLine<'a> {
 
 pub(super) fn line<'a>(report: &'a Report, is_function: &dyn Fn(&str) -> bool) -> String {
     let step = |step: &'a Shown| StepLine {
-        head: &step.rule.head.pred,
+        head: step.rule.head.pred.name(),
         rule: text::rule(&step.rule, is_function),
         bound: step.size.map(|size| size.bound.round()),
         rows: step.measured.map(|measured| measured.rows),
         seconds: step.measured.map(|measured| measured.time.as_secs_f64()),
     };
     let line = RuleLine {
-        head: &report.rule.head.pred,
+        head: report.rule.head.pred.name(),
         line: report.line(),
         order: report.order.iter().map(|name| &**name).collect(),
         faqw: report.faqw,

@@ -4,7 +4,7 @@
 //! values that its terms can take. So a term may be multiplied in at any step that has its variables.
 //! No term is ever dropped, so a binding at which one has no value still does not count.
 
-use juggledb_lang::ir::{Atom, Expr, Name, Op, Operator, Rule, Sign, Term, Type, Var, VarInfo};
+use juggledb_lang::ir::{Atom, Expr, Op, Operator, Pred, Rule, Sign, Term, Type, Var, VarInfo};
 use rustc_hash::FxHashMap;
 
 use super::range::{Interval, Ranges};
@@ -82,7 +82,7 @@ type Polynomial = Vec<(Sign, Vec<Expr>)>;
 pub(crate) fn split(
     rule: &Rule,
     aggregates: &[(Vec<Operator>, &Expr)],
-    column: &dyn Fn(&Name, usize, Type) -> Interval,
+    column: &dyn Fn(&Pred, usize, Type) -> Interval,
 ) -> Option<Measures> {
     let atoms: Vec<&Atom> = rule.atoms().collect();
     let home = |vars: &[Var]| {

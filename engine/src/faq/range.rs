@@ -4,7 +4,7 @@
 //! that can occur. A bound of `f64::MAX` means "large but finite". Finite numbers are taken to have
 //! finite sums and products: the data's own huge values are counted as infinite before they get here.
 
-use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Name, Op, Rule, Sign, Term, Type, Var};
+use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Op, Pred, Rule, Sign, Term, Type, Var};
 use rustc_hash::FxHashMap;
 
 /// For a type without an order it tells only whether the values are finite.
@@ -108,14 +108,14 @@ const MAX_DEFINITION_DEPTH: usize = 32;
 /// The ranges of one rule's expressions. It asks for a column's range only when it needs it.
 pub(crate) struct Ranges<'a> {
     rule: &'a Rule,
-    column: &'a dyn Fn(&Name, usize, Type) -> Interval,
+    column: &'a dyn Fn(&Pred, usize, Type) -> Interval,
     mentions: FxHashMap<Var, Vec<&'a Literal>>,
     known: FxHashMap<Var, Interval>,
     depth: usize,
 }
 
 impl<'a> Ranges<'a> {
-    pub fn new(rule: &'a Rule, column: &'a dyn Fn(&Name, usize, Type) -> Interval) -> Ranges<'a> {
+    pub fn new(rule: &'a Rule, column: &'a dyn Fn(&Pred, usize, Type) -> Interval) -> Ranges<'a> {
         Ranges { rule, column, mentions: FxHashMap::default(), known: FxHashMap::default(), depth: 0 }
     }
 

@@ -1,13 +1,12 @@
 //! The small tools from which rewritings of rules are made.
 
 use juggledb_lang::ir::{
-    Aggregate, Aggregator, Atom, Cmp, Const, Expr, Fold, Head, Layer, Literal, Name, Op, Operator, Origin,
+    Aggregate, Aggregator, Atom, Cmp, Const, Expr, Fold, Head, Layer, Literal, Op, Operator, Origin, Pred,
     Rule, Term, Type, Var, VarInfo,
 };
-use rustc_hash::FxHashMap;
 
 /// `pred(vars)`.
-pub(crate) fn atom(pred: &Name, vars: impl IntoIterator<Item = Var>) -> Literal {
+pub(crate) fn atom(pred: &Pred, vars: impl IntoIterator<Item = Var>) -> Literal {
     Literal::Atom(Atom { pred: pred.clone(), args: vars.into_iter().map(Term::Var).collect() })
 }
 
@@ -95,7 +94,7 @@ impl Draft {
     }
 
     /// The rule, with variables of its own.
-    pub fn into_rule(self, pred: Name, vars: &[VarInfo], origin: &Origin) -> Rule {
+    pub fn into_rule(self, pred: Pred, vars: &[VarInfo], origin: &Origin) -> Rule {
         let args: Vec<Expr> = self.columns().into_iter().map(Expr::Var).collect();
         let is_function = args.len() == self.keys.len() + 1;
         let Draft { keys, aggregates, zero_if_empty, body } = self;
@@ -103,72 +102,9 @@ impl Draft {
             if aggregates.is_empty() { Fold::Each } else { Fold::Groups { keys, aggregates, zero_if_empty } };
         let head = Head { pred, args, is_function, combine: None };
         let mut rule = Rule { head, fold, body, vars: Vec::new(), origin: origin.clone() };
-        rule.vars = renumber(&mut rule, vars);
+        rule.renumber(vars);
         rule
     }
-}
-
-/// Numbers the variables that the rule uses from 0, and returns their entries of `vars`.
-pub(crate) fn renumber(rule: &mut Rule, vars: &[VarInfo]) -> Vec<VarInfo> {
-    let (mut numbers, mut used) = (FxHashMap::default(), Vec::new());
-    for_each_var(rule, &mut |var| {
-        *var = *numbers.entry(*var).or_insert_with(|| {
-            used.push(vars[var.index()].clone());
-            Var(used.len() as u32 - 1)
-        });
-    });
-    used
-}
-
-/// Visits every occurrence of a variable.
-pub(crate) fn for_each_var(rule: &mut Rule, visit: &mut impl FnMut(&mut Var)) {
-    rule.body.iter_mut().for_each(|literal| literal_vars(literal, visit));
-    match &mut rule.fold {
-        Fold::Each => {}
-        Fold::Sort { keys, index, by } => {
-            keys.iter_mut().chain([index]).chain(by.iter_mut().map(|(var, _)| var)).for_each(&mut *visit);
-        }
-        Fold::Groups { keys, aggregates, .. } => {
-            keys.iter_mut().for_each(&mut *visit);
-            for Aggregate { result, aggregator } in aggregates {
-                visit(result);
-                match aggregator {
-                    Aggregator::Nested { layers, expr } => {
-                        layers.iter_mut().flat_map(|layer| &mut layer.vars).for_each(|(var, _)| visit(var));
-                        expr_vars(expr, visit);
-                    }
-                    Aggregator::Avg(expr) => expr_vars(expr, visit),
-                    Aggregator::CountDistinct(vars) => vars.iter_mut().for_each(&mut *visit),
-                }
-            }
-        }
-    }
-    rule.head.args.iter_mut().for_each(|arg| expr_vars(arg, visit));
-}
-
-fn literal_vars(literal: &mut Literal, visit: &mut impl FnMut(&mut Var)) {
-    literal.walk_mut(&mut |literal| {
-        match literal {
-            Literal::Atom(atom) => {
-                for arg in &mut atom.args {
-                    if let Term::Var(var) = arg {
-                        visit(var);
-                    }
-                }
-            }
-            Literal::Range { var, .. } => visit(var),
-            _ => {}
-        }
-        literal.exprs_mut().into_iter().for_each(|expr| expr_vars(expr, visit));
-    });
-}
-
-fn expr_vars(expr: &mut Expr, visit: &mut impl FnMut(&mut Var)) {
-    expr.walk_mut(&mut |expr| {
-        if let Expr::Var(var) = expr {
-            visit(var);
-        }
-    });
 }
 
 /// Writes `value` for `var` throughout an expression.

@@ -3,7 +3,7 @@
 //! All inputs count as `N` rows of non-negative values. Keys of functions and arithmetic tighten the covers.
 //! The search is exact for a dozen variables beyond the acyclic ones, and greedy above that.
 
-use juggledb_lang::ir::{Aggregator, Expr, Layer, Literal, Operator, Rule, Type, Var};
+use juggledb_lang::ir::{Aggregator, Expr, Layer, Literal, Operator, Pred, Rule, Type, Var};
 use rustc_hash::FxHashMap;
 
 use super::binding::{outer_vars, solvable};
@@ -22,7 +22,7 @@ const MAX_EXACT: usize = 12;
 /// The exact search copies the whole graph at each turn, so that may have only this many vertices.
 const MAX_EXACT_AMONG: usize = 256;
 
-pub(crate) fn faqw(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Control) -> Result<f64> {
+pub(crate) fn faqw(rule: &Rule, is_function: &dyn Fn(&Pred) -> bool, control: &Control) -> Result<f64> {
     let mut rule = rule.clone();
     tidy_layers(&mut rule);
     inline_definitions(&mut rule);
@@ -40,7 +40,7 @@ pub(crate) fn faqw(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Co
 }
 
 /// The width of the widest of a rule's aggregates.
-fn widest(rule: &Rule, is_function: &dyn Fn(&str) -> bool, control: &Control) -> Result<f64> {
+fn widest(rule: &Rule, is_function: &dyn Fn(&Pred) -> bool, control: &Control) -> Result<f64> {
     let layer = |op, vars: &[Var]| Layer { op, vars: vars.iter().map(|&var| (var, None)).collect() };
     let one = number(1, Type::Int);
     let mut folds: Vec<(Vec<Layer>, &Expr)> = Vec::new();
@@ -80,7 +80,7 @@ struct Hypergraph {
 }
 
 impl Hypergraph {
-    fn new(rule: &Rule, layers: &[Layer], expr: &Expr, is_function: &dyn Fn(&str) -> bool) -> Hypergraph {
+    fn new(rule: &Rule, layers: &[Layer], expr: &Expr, is_function: &dyn Fn(&Pred) -> bool) -> Hypergraph {
         let numbers = |vars: &[Var]| vars.iter().map(|var| var.index()).collect::<Vec<_>>();
         let (count, body_vars, free) = (rule.vars.len(), rule.body_vars(), kept_vars(rule));
         let (mut edges, mut tables, mut determinants) = (Vec::new(), Vec::new(), vec![Vec::new(); count]);

@@ -14,9 +14,10 @@ use super::load::{Batch, Loaded};
 use super::options::{Format, Options};
 use super::pipeline::Flow;
 use super::reader::Reader;
+use crate::context::Context;
 use crate::control::Progress;
 use crate::error::Result;
-use crate::table::{Context, Layout, Table};
+use crate::table::{Layout, Table};
 
 pub(crate) struct Imported {
     /// A function's keys are not yet checked.

@@ -30,7 +30,6 @@ mod pipeline;
 mod reader;
 mod rows;
 mod scan;
-mod sorted;
 mod staged;
 #[cfg(test)]
 mod tests;
@@ -39,5 +38,4 @@ pub(crate) use encoding::decode_program;
 pub(crate) use export::export;
 pub(crate) use import::{import, sniff};
 pub(crate) use options::{Options, Setting};
-pub(crate) use sorted::{SortedRows, sorted_rows};
 pub(crate) use staged::Staged;

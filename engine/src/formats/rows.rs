@@ -6,9 +6,10 @@ use juggledb_lang::ir::{Schema, Type};
 use juggledb_storage::word_to_float;
 use rustc_hash::FxHashSet;
 
-use super::sorted::{SortedRows, sorted_rows};
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::{Context, Table};
+use crate::sorted::{SortedRows, sorted_rows};
+use crate::table::Table;
 
 pub(super) struct Rows<'a> {
     pub types: &'a [Type],

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use juggledb_lang::ir::{
-    Aggregate, Aggregator, Atom, Const, Expr, Fold, Head, Layer, Literal, Name, Operator, Origin, Rule, Sign,
-    Source, Span, Term, Type, Var, VarInfo,
+    Aggregate, Aggregator, Atom, Const, Expr, Fold, Head, Layer, Literal, Name, Operator, Origin, Pred, Rule,
+    Sign, Source, Span, Term, Type, Var, VarInfo,
 };
 
 use super::reduce::Potential;
@@ -82,6 +82,10 @@ impl Body {
 }
 
 impl Predicate {
+    pub fn pred(&self) -> Pred {
+        self.name.clone().into()
+    }
+
     pub fn is_function(&self) -> bool {
         matches!(self.definition, Definition::Facts(_) | Definition::Fold(..))
     }
@@ -124,7 +128,8 @@ impl Program {
 
     /// The rule that defines a predicate, unless facts do.
     pub fn rule(&self, predicate: &Predicate) -> Option<Rule> {
-        let mut writer = Writer { program: self, variables: Vec::new(), vars: Vec::new(), atoms: Vec::new() };
+        let mut writer =
+            RuleBuilder { program: self, variables: Vec::new(), vars: Vec::new(), atoms: Vec::new() };
         let keys: Vec<Var> = predicate.scope.iter().map(|&variable| writer.var(variable)).collect();
         let mut args: Vec<Expr> = keys.iter().map(|&key| Expr::Var(key)).collect();
         let fold = match &predicate.definition {
@@ -151,12 +156,7 @@ impl Program {
         };
         let source = Arc::new(Source { name: "<model>".to_owned(), text: String::new() });
         Some(Rule {
-            head: Head {
-                pred: predicate.name.clone(),
-                args,
-                is_function: predicate.is_function(),
-                combine: None,
-            },
+            head: Head { pred: predicate.pred(), args, is_function: predicate.is_function(), combine: None },
             fold,
             body: writer.atoms,
             vars: writer.vars,
@@ -166,7 +166,7 @@ impl Program {
 }
 
 /// Gathers the parts of one rule.
-struct Writer<'a> {
+struct RuleBuilder<'a> {
     program: &'a Program,
     /// The model's variables so far, with the rule's for each.
     variables: Vec<(usize, Var)>,
@@ -174,7 +174,7 @@ struct Writer<'a> {
     atoms: Vec<Literal>,
 }
 
-impl Writer<'_> {
+impl RuleBuilder<'_> {
     fn fresh(&mut self, name: Option<Name>, ty: Type) -> Var {
         self.vars.push(VarInfo { name, ty });
         Var(self.vars.len() as u32 - 1)
@@ -196,7 +196,7 @@ impl Writer<'_> {
             predicate.scope.iter().map(|&variable| Term::Var(self.var(variable))).collect();
         let value = predicate.is_function().then(|| self.fresh(None, Type::Float));
         args.extend(value.map(Term::Var));
-        self.atoms.push(Literal::Atom(Atom { pred: predicate.name.clone(), args }));
+        self.atoms.push(Literal::Atom(Atom { pred: predicate.pred(), args }));
         value
     }
 

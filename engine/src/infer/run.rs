@@ -8,10 +8,11 @@ use super::memory;
 use super::model::Network;
 use super::program::{Definition, Id, Program, Results};
 use super::reduce::{Potential, impossible};
+use crate::context::Context;
 use crate::control::Control;
 use crate::error::{ErrorKind, Result};
-use crate::eval;
-use crate::table::{Context, Layout, Table, Tables};
+use crate::exec;
+use crate::table::{Layout, Table, Tables};
 
 /// The results of a [`Task`](super::Task).
 #[derive(Clone, Debug, PartialEq)]
@@ -57,7 +58,7 @@ pub(super) fn run(network: &Network, program: &Program, control: &Control) -> Re
     })?;
     let rows = |id: Id| -> Result<Vec<Vec<Word>>> {
         let mut rows = Vec::new();
-        tables[&program.predicates[id].name].rows.for_each_row(|row| rows.push(row.to_vec()))?;
+        tables[&program.predicates[id].pred()].rows.for_each_row(|row| rows.push(row.to_vec()))?;
         Ok(rows)
     };
     let log10 = word_to_float(rows(program.weight)?[0][0]) / std::f64::consts::LN_10;
@@ -80,22 +81,23 @@ pub(super) fn run(network: &Network, program: &Program, control: &Control) -> Re
 
 /// Computes the results' tables, none of which is empty.
 fn evaluate(program: &Program, control: &Control) -> Result<Tables> {
-    let cx = Context { strings: &Dictionary::default(), control };
+    let strings = Dictionary::default();
+    let cx = Context::new(&strings, control);
     let mut tables = Tables::default();
     for (predicate, released) in program.predicates.iter().zip(program.releases()) {
         let table = match &predicate.definition {
             Definition::Facts(potential) => table_of(potential)?,
             _ => {
                 let rule = program.rule(predicate);
-                eval::answer(&Vec::from_iter(&rule), &tables, cx)?.remove(0)
+                exec::answer(&Vec::from_iter(&rule), &tables, cx)?.remove(0)
             }
         };
         if table.is_empty() {
             return Err(impossible());
         }
-        tables.insert(predicate.name.clone(), table);
+        tables.insert(predicate.pred(), table);
         for id in released {
-            tables.remove(&program.predicates[id].name);
+            tables.remove(&program.predicates[id].pred());
         }
     }
     Ok(tables)

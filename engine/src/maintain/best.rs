@@ -5,20 +5,20 @@
 //! value read from the cycle is a term of a sum (a path that improved on itself would never stop), and where every
 //! one is capped by `min` or `max` (no path improves on its start). It fails for `a[] min= max(a[] - 1, 0)`.
 
-use juggledb_lang::ir::{Cmp, Combine, Expr, Fold, Literal, Name, Op, Rule, Sign, Type, Var};
+use juggledb_lang::ir::{Cmp, Combine, Expr, Fold, Literal, Op, Pred, Rule, Sign, Type, Var};
 use juggledb_storage::{Relation, Run, Trie, Word, word_to_float};
 
-use super::delta::changed_reads;
 use super::groups::is_reproducible;
 use super::rows::{rows_at, try_rows};
 use crate::error::Result;
+use crate::rewrite::delta::changed_reads;
 use crate::table::{Layout, Table};
 
 /// The short-form rules of a cycle as rules that give every candidate value, if they can follow a change.
-pub(super) fn candidates(rules: &[Rule], preds: &[Name], combine: Combine) -> Option<Vec<Rule>> {
+pub(super) fn candidates(rules: &[Rule], preds: &[Pred], combine: Combine) -> Option<Vec<Rule>> {
     let mut flow =
         Flow { cap: if combine == Combine::Min { Op::Max } else { Op::Min }, sums: false, caps: false };
-    let is_cyclic = |pred: &str| preds.iter().any(|each| &**each == pred);
+    let is_cyclic = |pred: &Pred| preds.contains(pred);
     let mut each = Vec::new();
     for rule in rules {
         let (Fold::Groups { aggregates, .. }, &[expr]) = (&rule.fold, &rule.folded_exprs()[..]) else {

@@ -4,15 +4,16 @@
 //! A plan whose factors are kept is stored as the text of its steps. It is always used as read back from that
 //! text, so a database behaves the same before and after it is reopened.
 
-use juggledb_lang::ir::{Aggregator, Fold, Head, Name, Rule, Schema, Stratum, Type};
+use juggledb_lang::ir::{Aggregator, Fold, Head, Pred, Role, Rule, Schema, Stratum, Type};
 use juggledb_lang::{check_text, print};
 use serde::{Deserialize, Serialize};
 
 use super::Schemas;
-use super::delta::{for_each_read, head};
+use crate::context::Context;
 use crate::error::Result;
 use crate::plan::{self, Plan};
-use crate::table::{Context, Tables};
+use crate::rewrite::delta::head;
+use crate::table::Tables;
 
 /// A step of a kept plan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,10 +51,14 @@ pub(super) fn worth_keeping(plan: &Plan, inputs: usize) -> Vec<Step> {
     if sizes.any(|size| is_oversized(size.rows, inputs, 1.0)) {
         return Vec::new();
     }
-    plan.steps.iter().map(write).collect()
+    write(plan)
 }
 
-pub(super) fn write(step: &plan::Step) -> Step {
+pub(super) fn write(plan: &Plan) -> Vec<Step> {
+    plan.spelled().iter().map(write_step).collect()
+}
+
+fn write_step(step: &plan::Step) -> Step {
     let mut rule = step.rule.clone();
     let name = step
         .output
@@ -68,15 +73,10 @@ pub(super) fn write(step: &plan::Step) -> Step {
     Step { text: print::rule(&rule, &|_| false), zero_if_empty, output: step.output }
 }
 
-/// The part that holds a factor.
-pub(super) fn part(pred: &str, factor: &str) -> Name {
-    format!("{pred}@{factor}").into()
-}
-
 /// The rules of the factors, and those that take the place of the stratum's own.
 pub(super) fn read(steps: &[Step], stratum: &Stratum, schemas: &Schemas) -> Option<(Vec<Rule>, Vec<Rule>)> {
     let mut known: Vec<Schema> =
-        inputs(stratum).iter().map(|pred| schemas.get(pred).cloned()).collect::<Option<_>>()?;
+        inputs(stratum).iter().map(|pred| schemas.get(pred.name()).cloned()).collect::<Option<_>>()?;
     let (inputs, pred) = (known.len(), &stratum.preds[0]);
     let (mut factors, mut outputs) = (Vec::new(), vec![None; stratum.rules.len()]);
     for step in steps {
@@ -85,11 +85,8 @@ pub(super) fn read(steps: &[Step], stratum: &Stratum, schemas: &Schemas) -> Opti
         if let Fold::Groups { zero_if_empty, .. } = &mut rule.fold {
             *zero_if_empty = step.zero_if_empty;
         }
-        for_each_read(&mut rule, &mut |read| {
-            if known[inputs..].iter().any(|factor| factor.name == *read) {
-                *read = part(pred, read);
-            }
-        });
+        let is_factor = |read: &Pred| known[inputs..].iter().any(|factor| factor.name == *read.name());
+        rule.rename_reads(|read| is_factor(read).then(|| pred.with(Role::Kept(read.name().clone()))));
         let source = stratum.rules.get(step.output.unwrap_or(0))?;
         rule.origin = source.origin.clone();
         match step.output {
@@ -98,7 +95,7 @@ pub(super) fn read(steps: &[Step], stratum: &Stratum, schemas: &Schemas) -> Opti
                 outputs[output] = Some(rule).filter(|rule| schema_of(rule) == schema_of(source));
             }
             None => {
-                rule.head.pred = part(pred, &schema.name);
+                rule.head.pred = pred.with(Role::Kept(schema.name.clone()));
                 factors.push(rule);
                 known.push(schema);
             }
@@ -108,8 +105,8 @@ pub(super) fn read(steps: &[Step], stratum: &Stratum, schemas: &Schemas) -> Opti
 }
 
 /// What a stratum reads from outside itself.
-pub(super) fn inputs(stratum: &Stratum) -> Vec<Name> {
-    let mut reads: Vec<Name> = stratum.rules.iter().flat_map(Rule::reads).collect();
+pub(super) fn inputs(stratum: &Stratum) -> Vec<Pred> {
+    let mut reads: Vec<Pred> = stratum.rules.iter().flat_map(Rule::reads).collect();
     reads.retain(|pred| !stratum.preds.contains(pred));
     reads.sort();
     reads.dedup();
@@ -117,6 +114,6 @@ pub(super) fn inputs(stratum: &Stratum) -> Vec<Name> {
 }
 
 pub(super) fn schema_of(rule: &Rule) -> Schema {
-    let types = rule.head.args.iter().map(|arg| arg.ty(&rule.vars)).collect();
-    Schema { name: rule.head.pred.clone(), types, names: None, is_function: rule.head.is_function }
+    let types = rule.head_types();
+    Schema { name: rule.head.pred.name().clone(), types, names: None, is_function: rule.head.is_function }
 }

@@ -9,14 +9,15 @@
 use std::collections::BTreeMap;
 
 use juggledb_lang::ir::{
-    Aggregate, Aggregator, Cmp, Const, Expr, Fold, Layer, Literal, Name, Op, Operator, Rule, Type, Var,
+    Aggregate, Aggregator, Cmp, Const, Delta, Expr, Fold, Layer, Literal, Op, Operator, Pred, Role, Rule,
+    Type, Var,
 };
 use juggledb_storage::{Run, Trie, Word, float_to_word, word_to_float};
 
-use super::delta::{View, head, restricted};
+use super::context::{DeltaContext, Deltas, Precision};
 use super::rows::{matching, rows_at};
-use super::scene::{Deltas, Precision, Scene};
 use crate::error::Result;
+use crate::rewrite::delta::{head, restricted};
 use crate::table::{Layout, Table};
 
 pub(super) struct Groups {
@@ -74,35 +75,35 @@ impl Groups {
 
     /// The table of churn and its types, if there are float totals. It has a row for each group that has been
     /// adjusted since it was computed: for each total, the sum of the sizes of all that has been added up.
-    pub fn churn(&self) -> Option<(Name, Vec<Type>)> {
+    pub fn churn(&self) -> Option<(Pred, Vec<Type>)> {
         let (_, adjusts) = self.adjustable.as_ref()?;
         let floats = adjusts.iter().filter(|&&adjust| adjust == Adjust::FloatTotal).map(|_| Type::Float);
         let keys = self.rule.head.args[..self.keys].iter().map(|key| key.ty(&self.rule.vars));
         let types: Vec<Type> = keys.chain(floats).collect();
-        (types.len() > self.keys).then(|| (format!("{}@churn", self.rule.head.pred).into(), types))
+        (types.len() > self.keys).then(|| (self.rule.head.pred.with(Role::RoundingErrors), types))
     }
 
     /// The change to the rule's table and then to that of churn, or `None` if they are better computed afresh.
-    pub fn follow(&self, scene: &mut Scene) -> Result<Option<Vec<Run>>> {
+    pub fn follow(&self, context: &mut DeltaContext) -> Result<Option<Vec<Run>>> {
         let mut deltas = Deltas::default();
         let followed = match &self.adjustable {
-            Some((summary, _)) => scene.differentiate(summary, Precision::Counting, &mut deltas)?,
-            None if self.domains().any(|domain| scene.has_changed(domain)) => false,
-            None => scene.differentiate(&self.keys_of_bindings(), Precision::Covering, &mut deltas)?,
+            Some((summary, _)) => context.differentiate(summary, Precision::Counting, &mut deltas)?,
+            None if self.domains().any(|domain| context.has_changed(domain)) => false,
+            None => context.differentiate(&self.keys_of_bindings(), Precision::Covering, &mut deltas)?,
         };
         if !followed {
             return Ok(None);
         }
-        let tallies = self.tally(deltas, scene)?;
-        let table = scene.tables[&self.rule.head.pred].clone();
-        let churn = self.churn().map(|(name, _)| scene.tables[&name].rows.clone());
+        let tallies = self.tally(deltas, context)?;
+        let table = context.tables[&self.rule.head.pred].clone();
+        let churn = self.churn().map(|(name, _)| context.tables[&name].rows.clone());
 
-        let (mut doubted, mut any_doubted) = (Vec::new(), false);
+        let (mut overdeleted, mut any_stale) = (Vec::new(), false);
         let (mut old, mut new, mut old_churn, mut new_churn) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (index, (key, tally)) in tallies.iter().enumerate() {
             if index % 4096 == 0 {
-                scene.cx.control.check()?;
+                context.cx.control.check()?;
             }
             let (held, churned) = (old.len() + self.width, old_churn.len() + self.width);
             if self.adjustable.is_some() {
@@ -115,17 +116,17 @@ impl Groups {
                     new_churn.extend(key.iter().chain(&churns));
                 }
                 None => {
-                    doubted.extend(key);
-                    any_doubted = true;
+                    overdeleted.extend(key);
+                    any_stale = true;
                 }
             }
         }
         let rows = |arity, words: &[Word]| Trie::from_rows(arity, words);
         let (mut old, mut new) = (rows(table.rows.arity(), &old)?, rows(table.rows.arity(), &new)?);
-        if any_doubted {
-            let doubted = if self.keys == 0 { Trie::unit() } else { rows(self.width, &doubted)? };
-            old = old.union(&matching(&table.rows, &doubted, self.width)?)?;
-            new = new.union(&self.compute(doubted, &table, scene)?)?;
+        if any_stale {
+            let overdeleted = if self.keys == 0 { Trie::unit() } else { rows(self.width, &overdeleted)? };
+            old = old.union(&matching(&table.rows, &overdeleted, self.width)?)?;
+            new = new.union(&self.compute(overdeleted, &table, context)?)?;
         }
         let mut changes = vec![Run { added: new.difference(&old)?, removed: old.difference(&new)? }];
         if let Some(churn) = churn {
@@ -136,7 +137,7 @@ impl Groups {
     }
 
     /// The domains of its products, each of which bears on every group.
-    fn domains(&self) -> impl Iterator<Item = &Name> {
+    fn domains(&self) -> impl Iterator<Item = &Pred> {
         let aggregates =
             if let Fold::Groups { aggregates, .. } = &self.rule.fold { &aggregates[..] } else { &[] };
         let layers = aggregates.iter().flat_map(|aggregate| match &aggregate.aggregator {
@@ -163,10 +164,14 @@ impl Groups {
         rule
     }
 
-    fn tally(&self, Deltas { gains, losses }: Deltas, scene: &Scene) -> Result<BTreeMap<Vec<Word>, Tally>> {
+    fn tally(
+        &self,
+        Deltas { gains, losses }: Deltas,
+        context: &DeltaContext,
+    ) -> Result<BTreeMap<Vec<Word>, Tally>> {
         let (gained, rules) = (gains.len(), [gains, losses].concat());
         let mut tallies: BTreeMap<Vec<Word>, Tally> = BTreeMap::new();
-        for (index, table) in scene.run(&rules)?.iter().enumerate() {
+        for (index, table) in context.run(&rules)?.iter().enumerate() {
             table.rows.for_each_row(|row| {
                 let (key, values) = row.split_at(self.width);
                 let tally = tallies.entry(key.to_vec()).or_default();
@@ -247,14 +252,14 @@ impl Groups {
     }
 
     /// The rows of some groups, from all their bindings.
-    fn compute(&self, groups: Trie, table: &Table, scene: &mut Scene) -> Result<Trie> {
+    fn compute(&self, groups: Trie, table: &Table, context: &mut DeltaContext) -> Result<Trie> {
         let mut rule = self.rule.clone();
         if rule.head.args[..self.keys].iter().any(|key| key.var().is_some()) {
-            let name = View::Doubted.of(&rule.head.pred);
-            scene.tables.insert(name.clone(), Table::new(&table.layouts[..self.keys], groups));
+            let name = rule.head.pred.delta(Delta::Overdeleted);
+            context.tables.insert(name.clone(), Table::new(&table.layouts[..self.keys], groups));
             rule = restricted(&rule, name, self.keys, self.keys);
         }
-        Ok(scene.run(&[rule])?[0].rows.flat()?)
+        Ok(context.run(&[rule])?[0].rows.flat()?)
     }
 }
 

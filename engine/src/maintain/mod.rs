@@ -8,30 +8,30 @@
 //! Invariant: after a refresh, every table here is what its rules derive from the stored facts.
 
 mod best;
-mod delta;
-mod design;
+mod context;
 mod factors;
 mod groups;
 mod pending;
+mod plan;
 mod refresh;
 mod rows;
-mod scene;
 mod sets;
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Name, Schema, Stratum, Type};
+use juggledb_lang::ir::{Name, Pred, Role, Schema, Stratum, Type};
 use rustc_hash::FxHashMap;
 
-pub(crate) use design::Recipe;
 pub(crate) use factors::plan as plan_factors;
 pub(crate) use pending::Pending;
+pub(crate) use plan::StoredPlan;
 pub(crate) use rows::{among, check_added_keys, key_width, matching, union_all};
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::plan::Plan;
-use crate::table::{Context, Table, Tables};
-use design::Design;
+use crate::table::{Table, Tables};
+use plan::MaintenancePlan;
 
 type Schemas = FxHashMap<Name, Schema>;
 
@@ -40,10 +40,10 @@ type Schemas = FxHashMap<Name, Schema>;
 pub(crate) struct Derived {
     tables: Tables,
     /// By the least name of their stratum.
-    designs: Arc<FxHashMap<Name, Arc<Design>>>,
+    designs: Arc<FxHashMap<Pred, Arc<MaintenancePlan>>>,
 }
 
-fn key(stratum: &Stratum) -> &Name {
+fn key(stratum: &Stratum) -> &Pred {
     stratum.preds.iter().min().expect("a stratum has a predicate")
 }
 
@@ -52,12 +52,12 @@ impl Derived {
     pub fn restore(
         strata: &[Stratum],
         schemas: &Schemas,
-        recipe: &dyn Fn(&str) -> Option<Recipe>,
-        stored: &dyn Fn(&str, &[Type]) -> Result<Table>,
+        recipe: &dyn Fn(&Pred) -> Option<StoredPlan>,
+        stored: &dyn Fn(&Pred, &[Type]) -> Result<Table>,
     ) -> Result<Derived> {
         let (mut tables, mut designs) = (Tables::default(), FxHashMap::default());
         for stratum in strata {
-            let design = Design::new(stratum, recipe(key(stratum)).unwrap_or_default(), schemas);
+            let design = MaintenancePlan::new(stratum, recipe(key(stratum)).unwrap_or_default(), schemas);
             for (name, schema) in &design.schemas {
                 tables.insert(name.clone(), stored(name, &schema.types)?);
             }
@@ -71,14 +71,14 @@ impl Derived {
         &mut self,
         strata: &[Stratum],
         schemas: &Schemas,
-        facts: &Tables,
+        facts: &FxHashMap<Name, Table>,
         pending: Pending,
         cx: Context,
     ) -> Result<()> {
         refresh::refresh(self, strata, schemas, facts, pending, cx)
     }
 
-    pub fn table(&self, pred: &str) -> Option<&Table> {
+    pub fn table(&self, pred: &Pred) -> Option<&Table> {
         self.tables.get(pred)
     }
 
@@ -86,7 +86,7 @@ impl Derived {
         &self.tables
     }
 
-    pub fn recipes(&self) -> impl Iterator<Item = (&Name, &Recipe)> {
+    pub fn recipes(&self) -> impl Iterator<Item = (&Pred, &StoredPlan)> {
         self.designs.iter().map(|(pred, design)| (pred, &design.recipe))
     }
 
@@ -95,18 +95,23 @@ impl Derived {
         Arc::ptr_eq(&self.designs, &other.designs)
     }
 
-    pub fn keeps_factors(&self, pred: &str) -> bool {
+    pub fn keeps_factors(&self, pred: &Pred) -> bool {
         self.designs.get(pred).is_some_and(|design| !design.recipe.steps.is_empty())
     }
 
     /// The kept factors of a predicate, by the names that `plan` gives them, if that is the plan that is kept.
-    pub fn factors(&self, pred: &str, plan: &Plan) -> Option<Tables> {
+    pub fn factors(&self, pred: &Pred, plan: &Plan) -> Option<Tables> {
         let kept = &self.designs.get(pred)?.recipe.steps;
-        if !plan.steps.iter().map(factors::write).eq(kept.iter().cloned()) {
+        if factors::write(plan) != *kept {
             return None;
         }
-        let names = plan.steps.iter().filter(|step| step.output.is_none()).map(|step| &step.rule.head.pred);
-        names.map(|name| Some((name.clone(), self.tables.get(&factors::part(pred, name))?.clone()))).collect()
+        let names =
+            plan.spelled().into_iter().filter(|step| step.output.is_none()).map(|step| step.rule.head.pred);
+        names
+            .map(|name| {
+                Some((name.clone(), self.tables.get(&pred.with(Role::Kept(name.name().clone())))?.clone()))
+            })
+            .collect()
     }
 
     /// Whether the factors of a plan would be kept if its stratum were installed now, over these inputs.

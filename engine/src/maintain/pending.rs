@@ -1,6 +1,6 @@
 //! What has happened to facts and rules since the derived rows were last current.
 
-use juggledb_lang::ir::Name;
+use juggledb_lang::ir::Pred;
 use juggledb_storage::Run;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -10,11 +10,11 @@ use crate::table::Table;
 #[derive(Clone, Default)]
 pub(crate) struct Pending {
     /// A predicate's facts as they were, and the exact changes since, each much smaller than the one before.
-    pub(super) facts: FxHashMap<Name, (Table, Vec<Run>)>,
+    pub(super) facts: FxHashMap<Pred, (Table, Vec<Run>)>,
     /// The predicates that came, went, or have other rules or types.
-    pub(super) redefined: FxHashSet<Name>,
+    pub(super) redefined: FxHashSet<Pred>,
     /// Those of them whose old rows mean nothing now.
-    pub(super) retyped: FxHashSet<Name>,
+    pub(super) retyped: FxHashSet<Pred>,
 }
 
 impl Pending {
@@ -22,12 +22,12 @@ impl Pending {
         self.facts.is_empty() && self.redefined.is_empty()
     }
 
-    pub fn is_redefined(&self, pred: &str) -> bool {
+    pub fn is_redefined(&self, pred: &Pred) -> bool {
         self.redefined.contains(pred)
     }
 
     /// Notes that `run` has changed a predicate's facts from `before`.
-    pub fn record(&mut self, pred: &Name, before: Table, mut run: Run) -> Result<()> {
+    pub fn record(&mut self, pred: &Pred, before: Table, mut run: Run) -> Result<()> {
         let (_, runs) = self.facts.entry(pred.clone()).or_insert((before, Vec::new()));
         while let Some(last) = runs.pop_if(|last| last.len() <= 2 * run.len()) {
             run = last.then(&run)?;
@@ -36,7 +36,7 @@ impl Pending {
         Ok(())
     }
 
-    pub fn redefine(&mut self, pred: Name, is_retyped: bool) {
+    pub fn redefine(&mut self, pred: Pred, is_retyped: bool) {
         if is_retyped {
             self.facts.remove(&pred);
             self.retyped.insert(pred.clone());

@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Name, Recursion, Stratum};
+use juggledb_lang::ir::{Name, Pred, Recursion, Role, Stratum};
 use juggledb_storage::Run;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::design::{Design, Method, Node, Recipe, facts_of, owner};
+use super::context::{Change, DeltaContext};
 use super::factors::inputs;
+use super::plan::{MaintenancePlan, Method, Node, StoredPlan};
 use super::rows::{check_added_keys, compose};
-use super::scene::{Change, Scene};
 use super::{Derived, Pending, Schemas, best, factors, key};
+use crate::context::Context;
 use crate::control::Progress;
 use crate::error::{Error, ErrorKind, Result};
-use crate::eval;
-use crate::table::{Context, Table, Tables};
+use crate::exec;
+use crate::table::{Table, Tables};
 
 /// A changed row costs about as much as this many rows do in a computation from scratch.
 const ROWS_PER_CHANGE: usize = 8;
@@ -29,13 +30,13 @@ const SMALL_INPUT: u64 = 1024;
 struct Pass<'a> {
     derived: &'a mut Derived,
     schemas: &'a Schemas,
-    facts: &'a Tables,
-    changes: FxHashMap<Name, Change>,
+    facts: &'a FxHashMap<Name, Table>,
+    changes: FxHashMap<Pred, Change>,
     /// The tables that have changed in a way that is not known.
-    replaced: FxHashSet<Name>,
+    replaced: FxHashSet<Pred>,
     /// Strata to compute afresh, none of which reads another. They are planned together, to share steps.
     queue: Vec<&'a Stratum>,
-    queued: FxHashSet<Name>,
+    queued: FxHashSet<Pred>,
     cx: Context<'a>,
 }
 
@@ -43,7 +44,7 @@ pub(super) fn refresh(
     derived: &mut Derived,
     strata: &[Stratum],
     schemas: &Schemas,
-    facts: &Tables,
+    facts: &FxHashMap<Name, Table>,
     Pending { facts: changed, redefined, retyped }: Pending,
     cx: Context,
 ) -> Result<()> {
@@ -57,7 +58,7 @@ pub(super) fn refresh(
         let run = compose(&runs)?;
         if !run.is_empty() {
             changes.insert(
-                if derived.tables.contains_key(&pred) { facts_of(&pred) } else { pred },
+                if derived.tables.contains_key(&pred) { pred.with(Role::Facts) } else { pred },
                 Change { old, run },
             );
         }
@@ -70,11 +71,11 @@ pub(super) fn refresh(
 
 impl Derived {
     /// Drops the designs that no longer fit a stratum, and every table but those that one may still start from.
-    fn forget(&mut self, strata: &[Stratum], redefined: &FxHashSet<Name>, retyped: &FxHashSet<Name>) {
+    fn forget(&mut self, strata: &[Stratum], redefined: &FxHashSet<Pred>, retyped: &FxHashSet<Pred>) {
         let (mut designs, mut live) = (FxHashMap::default(), FxHashSet::default());
         for stratum in strata {
             live.extend(stratum.preds.iter().filter(|&pred| !retyped.contains(pred)).cloned());
-            let is_same = |pred: &Name| stratum.preds.contains(pred) && !redefined.contains(pred);
+            let is_same = |pred: &Pred| stratum.preds.contains(pred) && !redefined.contains(pred);
             if let Some(design) = self.designs.get(key(stratum))
                 && design.preds.len() == stratum.preds.len()
                 && design.preds.iter().all(is_same)
@@ -91,7 +92,7 @@ impl Derived {
 impl<'a> Pass<'a> {
     fn visit(&mut self, stratum: &'a Stratum) -> Result<()> {
         let design = self.derived.designs.get(key(stratum)).cloned();
-        let reads_queued = |inputs: &[Name]| inputs.iter().any(|input| self.queued.contains(input));
+        let reads_queued = |inputs: &[Pred]| inputs.iter().any(|input| self.queued.contains(input));
         if design
             .as_ref()
             .map_or_else(|| reads_queued(&inputs(stratum)), |design| reads_queued(&design.inputs))
@@ -118,28 +119,28 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    fn report(&self, name: &str) {
-        self.cx.control.report(Progress::Recompute { name });
+    fn report(&self, pred: &Pred) {
+        self.cx.control.report(Progress::Recompute { name: &pred.root().text() });
     }
 
-    fn has_moved(&self, name: &Name) -> bool {
+    fn has_moved(&self, name: &Pred) -> bool {
         self.changes.contains_key(name) || self.replaced.contains(name)
     }
 
     /// A derived table, a predicate without rules, or the stored facts of one with rules.
-    fn table(&self, name: &str) -> Option<&Table> {
-        self.derived.tables.get(name).or_else(|| self.facts.get(owner(name)))
+    fn table(&self, name: &Pred) -> Option<&Table> {
+        self.derived.tables.get(name).or_else(|| self.facts.get(name.name()))
     }
 
-    fn tables<'n>(&self, names: impl IntoIterator<Item = &'n Name>) -> Tables {
+    fn tables<'n>(&self, names: impl IntoIterator<Item = &'n Pred>) -> Tables {
         names.into_iter().filter_map(|name| Some((name.clone(), self.table(name)?.clone()))).collect()
     }
 
-    fn rows(&self, names: &[Name]) -> usize {
+    fn rows(&self, names: &[Pred]) -> usize {
         names.iter().filter_map(|name| self.table(name)).map(Table::len).sum()
     }
 
-    fn is_worth_following(&self, inputs: &[Name]) -> bool {
+    fn is_worth_following(&self, inputs: &[Pred]) -> bool {
         let changed: usize =
             inputs.iter().filter_map(|input| self.changes.get(input)).map(|change| change.run.len()).sum();
         !inputs.iter().any(|input| self.replaced.contains(input))
@@ -147,10 +148,10 @@ impl<'a> Pass<'a> {
     }
 
     /// Whether a design can follow this change, and what it was chosen for still holds.
-    fn still_suits(&self, design: &Design) -> bool {
-        let Recipe { facts, steps, .. } = &design.recipe;
-        let expects_facts = |pred: &Name| facts.iter().any(|each| **each == **pred);
-        let gains_infinity = |input: &Name| {
+    fn still_suits(&self, design: &MaintenancePlan) -> bool {
+        let StoredPlan { facts, steps, .. } = &design.recipe;
+        let expects_facts = |pred: &Pred| facts.iter().any(|each| **each == **pred.name());
+        let gains_infinity = |input: &Pred| {
             self.changes.get(input).is_some_and(|change| best::has_infinity(&change.run.added, &change.old))
         };
         !design.nodes.is_empty()
@@ -160,7 +161,11 @@ impl<'a> Pass<'a> {
     }
 
     /// The design to go on with, unless the inputs have grown so much that another plan's factors are wanted.
-    fn renewed(&mut self, stratum: &Stratum, design: Arc<Design>) -> Result<Option<Arc<Design>>> {
+    fn renewed(
+        &mut self,
+        stratum: &Stratum,
+        design: Arc<MaintenancePlan>,
+    ) -> Result<Option<Arc<MaintenancePlan>>> {
         let rows = self.rows(&design.inputs) as u64;
         if !self.may_keep_factors(stratum) || rows <= (design.recipe.rows * GROWTH).max(SMALL_INPUT) {
             return Ok(Some(design));
@@ -168,51 +173,54 @@ impl<'a> Pass<'a> {
         if self.design(stratum)?.recipe.steps != design.recipe.steps {
             return Ok(None);
         }
-        let same = Arc::new(Design::new(stratum, Recipe { rows, ..design.recipe.clone() }, self.schemas));
+        let same = Arc::new(MaintenancePlan::new(
+            stratum,
+            StoredPlan { rows, ..design.recipe.clone() },
+            self.schemas,
+        ));
         Arc::make_mut(&mut self.derived.designs).insert(key(stratum).clone(), same.clone());
         Ok(Some(same))
     }
 
     /// The violations of a constraint are not stored, and neither are any factors of them.
     fn may_keep_factors(&self, stratum: &Stratum) -> bool {
-        stratum.recursion == Recursion::None && self.schemas.contains_key(key(stratum))
+        stratum.recursion == Recursion::None && key(stratum).named().is_some()
     }
 
-    fn has_facts(&self, pred: &str) -> bool {
-        self.facts.get(pred).is_some_and(|facts| !facts.is_empty())
+    fn has_facts(&self, pred: &Pred) -> bool {
+        self.facts.get(pred.name()).is_some_and(|facts| !facts.is_empty())
     }
 
-    fn has_oversized_factor(&self, design: &Design, tables: &Tables, slack: f64) -> bool {
-        let prefix = factors::part(&design.preds[0], &design.preds[0]);
+    fn has_oversized_factor(&self, design: &MaintenancePlan, tables: &Tables, slack: f64) -> bool {
         let mut sizes = design
             .schemas
             .keys()
-            .filter(|name| name.starts_with(&*prefix))
+            .filter(|name| matches!(name.role(), Some(Role::Kept(_))))
             .filter_map(|name| tables.get(name));
         !design.recipe.steps.is_empty()
             && sizes
                 .any(|factor| factors::is_oversized(factor.len() as f64, self.rows(&design.inputs), slack))
     }
 
-    fn follow(&mut self, node: &Node, design: &Design) -> Result<()> {
+    fn follow(&mut self, node: &Node, design: &MaintenancePlan) -> Result<()> {
         if !node.inputs.iter().any(|input| self.has_moved(input)) {
             return Ok(());
         }
         let mut runs = None;
         if self.is_worth_following(&node.inputs) {
-            let mut scene = Scene::new(&node.plans, self.cx);
+            let mut context = DeltaContext::new(&node.plans, self.cx);
             for (name, table) in self.tables(node.inputs.iter().chain(&node.outputs)) {
-                scene.add(&name, &table, self.changes.get(&name));
+                context.add(&name, &table, self.changes.get(&name));
             }
             runs = match &node.method {
-                Method::Sets(sets) => sets.follow(&mut scene)?,
-                Method::Groups(groups) => groups.follow(&mut scene)?,
+                Method::Sets(sets) => sets.follow(&mut context)?,
+                Method::Groups(groups) => groups.follow(&mut context)?,
             };
         }
         let Some(runs) = runs else {
-            self.report(owner(&node.outputs[0]));
+            self.report(&node.outputs[0]);
             let mut tables = self.tables(&node.inputs);
-            eval::evaluate(std::slice::from_ref(&node.stratum), &design.schemas, &mut tables, self.cx)?;
+            exec::evaluate(std::slice::from_ref(&node.stratum), &mut tables, self.cx)?;
             return node.outputs.iter().try_for_each(|name| self.adopt(name, &tables, design));
         };
         for (name, run) in node.outputs.iter().zip(runs).filter(|(_, run)| !run.is_empty()) {
@@ -220,7 +228,7 @@ impl<'a> Pass<'a> {
             let new = Table { layouts: old.layouts.clone(), rows: old.rows.with(run.clone())? };
             if design.schemas[name].is_function {
                 let at_rule = |error: Error| error.at(&node.stratum.rules[0].origin);
-                check_added_keys(owner(name), &new, &run.added, self.cx).map_err(at_rule)?;
+                check_added_keys(name.name(), &new, &run.added, self.cx).map_err(at_rule)?;
             }
             self.derived.tables.insert(name.clone(), new);
             self.changes.insert(name.clone(), Change { old, run });
@@ -253,7 +261,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Computes a stratum by this design, or by a simpler one if its parts fail or are too large.
-    fn compute_alone(&mut self, stratum: &Stratum, design: Design) -> Result<()> {
+    fn compute_alone(&mut self, stratum: &Stratum, design: MaintenancePlan) -> Result<()> {
         match self.compute([(stratum, &design)]) {
             Ok(tables) if !self.has_oversized_factor(&design, &tables, 1.0) => self.install(design, &tables),
             Err(error) if !may_be_a_parts(&error) || design.nodes.is_empty() => Err(error),
@@ -261,7 +269,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    fn install(&mut self, design: Design, computed: &Tables) -> Result<()> {
+    fn install(&mut self, design: MaintenancePlan, computed: &Tables) -> Result<()> {
         if let Some(old) = self.derived.designs.get(&design.preds[0]) {
             for part in old.schemas.keys().filter(|&name| !old.preds.contains(name)) {
                 self.derived.tables.remove(part);
@@ -273,16 +281,17 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    fn design(&self, stratum: &Stratum) -> Result<Design> {
-        let facts = stratum.preds.iter().filter(|pred| self.has_facts(pred)).map(Name::to_string).collect();
-        let mut plain = Design::new(stratum, Recipe { facts, ..Recipe::plain() }, self.schemas);
+    fn design(&self, stratum: &Stratum) -> Result<MaintenancePlan> {
+        let facts = stratum.preds.iter().filter(|pred| self.has_facts(pred)).map(Pred::to_string).collect();
+        let mut plain =
+            MaintenancePlan::new(stratum, StoredPlan { facts, ..StoredPlan::plain() }, self.schemas);
         let rows = self.rows(&plain.inputs);
         plain.recipe.rows = rows as u64;
         if self.may_keep_factors(stratum)
             && let Some(plan) = factors::plan(stratum, &self.tables(&plain.inputs), self.cx)?
         {
-            let recipe = Recipe { steps: factors::worth_keeping(&plan, rows), ..plain.recipe.clone() };
-            let factored = Design::new(stratum, recipe, self.schemas);
+            let recipe = StoredPlan { steps: factors::worth_keeping(&plan, rows), ..plain.recipe.clone() };
+            let factored = MaintenancePlan::new(stratum, recipe, self.schemas);
             if !factored.nodes.is_empty() {
                 return Ok(factored);
             }
@@ -291,39 +300,41 @@ impl<'a> Pass<'a> {
     }
 
     /// A design without factors, and failing that one without any parts.
-    fn simpler(&self, stratum: &Stratum, design: &Design) -> Design {
-        let without_factors = Recipe { steps: Vec::new(), ..design.recipe.clone() };
-        Design::new(
+    fn simpler(&self, stratum: &Stratum, design: &MaintenancePlan) -> MaintenancePlan {
+        let without_factors = StoredPlan { steps: Vec::new(), ..design.recipe.clone() };
+        MaintenancePlan::new(
             stratum,
-            if design.recipe.steps.is_empty() { Recipe::default() } else { without_factors },
+            if design.recipe.steps.is_empty() { StoredPlan::default() } else { without_factors },
             self.schemas,
         )
     }
 
-    fn compute<'d>(&self, designs: impl IntoIterator<Item = (&'d Stratum, &'d Design)>) -> Result<Tables> {
-        let (mut strata, mut schemas, mut tables) = (Vec::new(), Schemas::default(), Tables::default());
+    fn compute<'d>(
+        &self,
+        designs: impl IntoIterator<Item = (&'d Stratum, &'d MaintenancePlan)>,
+    ) -> Result<Tables> {
+        let (mut strata, mut tables) = (Vec::new(), Tables::default());
         for (stratum, design) in designs {
             tables.extend(self.tables(&design.inputs));
-            schemas.extend(design.schemas.clone());
             if design.nodes.is_empty() {
                 strata.push(stratum.clone());
                 tables.extend(
                     design
                         .preds
                         .iter()
-                        .filter_map(|pred| Some((pred.clone(), self.facts.get(pred)?.clone()))),
+                        .filter_map(|pred| Some((pred.clone(), self.facts.get(pred.name())?.clone()))),
                 );
             }
             strata.extend(design.nodes.iter().map(|node| node.stratum.clone()));
         }
         if !strata.is_empty() {
-            eval::evaluate(&strata, &schemas, &mut tables, self.cx)?;
+            exec::evaluate(&strata, &mut tables, self.cx)?;
         }
         Ok(tables)
     }
 
     /// Takes a table that was computed afresh. Where it is much like the old one, only the difference is stored.
-    fn adopt(&mut self, name: &Name, computed: &Tables, design: &Design) -> Result<()> {
+    fn adopt(&mut self, name: &Pred, computed: &Tables, design: &MaintenancePlan) -> Result<()> {
         let mut new =
             computed.get(name).cloned().unwrap_or_else(|| Table::empty(&design.schemas[name].types));
         let followed = self.changes.remove(name).map(|change| change.old);

@@ -2,9 +2,10 @@
 
 use juggledb_storage::{Relation, Run, Trie, Word};
 
+use crate::context::Context;
 use crate::error::Result;
-use crate::eval;
-use crate::table::{Context, Table};
+use crate::exec;
+use crate::table::Table;
 
 /// Those of `rows` that the relation has.
 pub(crate) fn among(relation: &Relation, rows: &Trie) -> Result<Trie> {
@@ -88,10 +89,10 @@ const ROWS_PER_LOOKUP: usize = 32;
 /// Fails if a function has two values for a key, given that only the rows of `added` can cause that.
 pub(crate) fn check_added_keys(name: &str, function: &Table, added: &Trie, cx: Context) -> Result<()> {
     if added.len() * ROWS_PER_LOOKUP >= function.len() {
-        return eval::check_keys(name, function, cx);
+        return exec::check_keys(name, function, cx);
     }
     let rivals = matching(&function.rows, added, key_width(function))?;
-    eval::check_keys(name, &Table::new(function.layouts.clone(), rivals), cx)
+    exec::check_keys(name, &Table::new(function.layouts.clone(), rivals), cx)
 }
 
 /// The rows of any of these tries, of which there is at least one.

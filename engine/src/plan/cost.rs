@@ -42,7 +42,7 @@ const MAX_FILTERS: usize = 6;
 
 /// What ranks plans.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Yardstick {
+pub(super) enum CostMetric {
     /// The estimated rows, with a penalty for a high bound.
     Estimate,
     /// Mostly the bound, where there are no data or too few to learn from.
@@ -53,11 +53,11 @@ pub(super) enum Yardstick {
     Multiplications,
 }
 
-impl Yardstick {
-    /// Picks the yardstick for a graph. Where its data are a mere sample, it makes all tables equally large.
-    pub fn choose(graph: &mut Graph, has_data: bool) -> Yardstick {
+impl CostMetric {
+    /// Picks the metric for a graph. Where its data are a mere sample, it makes all tables equally large.
+    pub fn choose(graph: &mut Graph, has_data: bool) -> CostMetric {
         if !has_data {
-            return Yardstick::Bound;
+            return CostMetric::Bound;
         }
         let is_tensor = |(edge, source): (&Edge, &Source)| {
             source.columns.len() <= 1 || !edge.riders.is_empty() && !edge.terms.is_empty()
@@ -68,13 +68,13 @@ impl Yardstick {
                 .fold((0.0, 0.0), |sum, (_, table)| (sum.0 + table.rows, sum.1 + table.cells()));
             let is_sure = graph.tables().all(|(_, table)| table.most <= SAMPLE_ROWS.max(4.0 * table.rows));
             return if is_sure && (cells <= 4.0 * rows || cells <= 4096.0) {
-                Yardstick::Cells
+                CostMetric::Cells
             } else {
-                Yardstick::Estimate
+                CostMetric::Estimate
             };
         }
         if graph.classes.len() > 8 || graph.tables().any(|(_, table)| table.most > SAMPLE_ROWS) {
-            return Yardstick::Estimate;
+            return CostMetric::Estimate;
         }
         for edge in &mut graph.edges {
             if let Some(Sized::Table(source)) = &mut edge.size {
@@ -84,7 +84,7 @@ impl Yardstick {
                 );
             }
         }
-        Yardstick::Bound
+        CostMetric::Bound
     }
 }
 
@@ -120,15 +120,15 @@ type Offer = (Filter, Source, f64);
 
 pub(super) struct Model<'a> {
     pub graph: &'a Graph,
-    pub yardstick: Yardstick,
+    pub metric: CostMetric,
     rule: &'a Rule,
     measures: &'a Measures,
     estimator: Estimator,
 }
 
 impl<'a> Model<'a> {
-    pub fn new(graph: &'a Graph, rule: &'a Rule, measures: &'a Measures, yardstick: Yardstick) -> Model<'a> {
-        Model { graph, yardstick, rule, measures, estimator: Estimator::new(rule.vars.len()) }
+    pub fn new(graph: &'a Graph, rule: &'a Rule, measures: &'a Measures, metric: CostMetric) -> Model<'a> {
+        Model { graph, metric, rule, measures, estimator: Estimator::new(rule.vars.len()) }
     }
 
     pub fn rule(&self) -> &'a Rule {
@@ -226,7 +226,7 @@ impl<'a> Model<'a> {
         had: &[Offer],
         cost: f64,
     ) -> Vec<Offer> {
-        if step.is_root && step.children.is_empty() || self.yardstick == Yardstick::Multiplications {
+        if step.is_root && step.children.is_empty() || self.metric == CostMetric::Multiplications {
             return Vec::new();
         }
         let mut edges: Vec<usize> =
@@ -241,7 +241,7 @@ impl<'a> Model<'a> {
             let shared = || table.columns.iter().map(|column| column.var).filter(|&var| is_shared(var));
             let room: f64 = shared().filter_map(|var| join.values_of(var)).map(|values| values.0).product();
             let share = table.distinct(is_shared) / room.min(join.work);
-            let closes_cycle = self.yardstick != Yardstick::Cells
+            let closes_cycle = self.metric != CostMetric::Cells
                 && shared().nth(1).is_some()
                 && !inputs.iter().any(|input| shared().all(|var| input.has(var)));
             if share < 0.6 || closes_cycle {
@@ -285,20 +285,20 @@ impl<'a> Model<'a> {
     ) -> Option<(f64, Source, Join)> {
         let inputs: SmallVec<[&Source; 8]> =
             inputs.iter().copied().chain(filters.iter().map(|offer| &offer.1)).collect();
-        let is_dense = matches!(self.yardstick, Yardstick::Cells | Yardstick::Multiplications);
+        let is_dense = matches!(self.metric, CostMetric::Cells | CostMetric::Multiplications);
 
         let mut join = self.estimator.join(&inputs, conditions, is_dense)?;
         let is_bound = |var: &Var| join.values_of(*var).is_some();
         if step.edges.iter().any(|&edge| self.graph.edges[edge].size.is_none()) && !bag.iter().all(is_bound) {
             return None;
         }
-        let needs_program = match self.yardstick {
-            Yardstick::Bound => inputs.len() > 2 || !conditions.is_empty(),
+        let needs_program = match self.metric {
+            CostMetric::Bound => inputs.len() > 2 || !conditions.is_empty(),
             // A solution costs about as much as ten thousand rows.
-            Yardstick::Estimate => {
+            CostMetric::Estimate => {
                 join.is_cyclic && (1e6..ceiling).contains(&join.work) && join.most > 4.0 * join.work
             }
-            Yardstick::Cells | Yardstick::Multiplications => false,
+            CostMetric::Cells | CostMetric::Multiplications => false,
         };
         if needs_program {
             join.most = join.most.min(self.estimator.agm(&join, &inputs, conditions));
@@ -316,8 +316,8 @@ impl<'a> Model<'a> {
         let has_terms = step.edges.iter().any(|&edge| !self.graph.edges[edge].terms.is_empty());
         let storing = if has_terms { 1.01 * storing } else { storing };
         let multiplications = join.cells * (inputs.len().max(2) - 1) as f64;
-        let cost = match self.yardstick {
-            Yardstick::Estimate => {
+        let cost = match self.metric {
+            CostMetric::Estimate => {
                 let folds_little = step.keys.len() > 1 && output.rows > 0.75 * join.rows;
                 let storing = if folds_little { COPY_PENALTY * storing } else { storing };
                 let risk = (join.most / join.work).clamp(1.0, 1e30).powf(RISK_AVERSION);
@@ -326,7 +326,7 @@ impl<'a> Model<'a> {
                     + output.rows * storing
                     + STEP_OVERHEAD
             }
-            Yardstick::Bound => {
+            CostMetric::Bound => {
                 let size = |most: f64, rows: f64| {
                     most.min(join.most).powf(BOUND_WEIGHT) * rows.powf(1.0 - BOUND_WEIGHT)
                 };
@@ -336,11 +336,11 @@ impl<'a> Model<'a> {
                     + size(output.most, output.rows) * storing
                     + STEP_OVERHEAD
             }
-            Yardstick::Cells => {
+            CostMetric::Cells => {
                 multiplications * step.columns as f64 + output.rows * storing + STEP_OVERHEAD / 4.0
             }
-            Yardstick::Multiplications if step.is_root => 0.0,
-            Yardstick::Multiplications => multiplications,
+            CostMetric::Multiplications if step.is_root => 0.0,
+            CostMetric::Multiplications => multiplications,
         };
         Some((cost + filters.iter().map(|offer| offer.2).sum::<f64>(), output, join))
     }

@@ -10,7 +10,7 @@ use juggledb_lang::ir::{Literal, Operator, Var};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::cost::{Candidate, Model, Yardstick};
+use super::cost::{Candidate, CostMetric, Model};
 use super::source::Source;
 use super::tree::{Node, Tree};
 use crate::control::Control;
@@ -51,7 +51,7 @@ pub(super) fn search(
     let graph = model.graph;
     let classes = graph.classes.len();
     let least_trials =
-        if model.yardstick == Yardstick::Multiplications { 0.0 } else { (classes as f64 + 1.0).exp2() };
+        if model.metric == CostMetric::Multiplications { 0.0 } else { (classes as f64 + 1.0).exp2() };
     if classes > 40 || least_trials > budget {
         return Ok(None);
     }
@@ -68,11 +68,8 @@ pub(super) fn search(
 
     let all = (1 << classes) - 1;
     let at_root = search.select(all, |rank, op| rank == 1 && Some(op) == root_op);
-    let tops = if search.model.yardstick == Yardstick::Multiplications {
-        vec![0]
-    } else {
-        subsets(at_root).collect()
-    };
+    let tops =
+        if search.model.metric == CostMetric::Multiplications { vec![0] } else { subsets(at_root).collect() };
     let found = search.cheapest(all, tops, graph.free.clone(), true)?;
     Ok(found.filter(|_| search.budget >= 0.0).map(|(root, cost)| Tree::new(&search.nodes, root, cost)))
 }
@@ -125,8 +122,8 @@ impl Search<'_, '_> {
         let mut best = None;
         if self.select(self.beside(set) & !set, |rank, _| rank > lowest) == 0 {
             let outermost = self.select(set, |rank, _| rank == lowest);
-            let tops: Vec<u64> = match self.model.yardstick {
-                Yardstick::Multiplications => bits(outermost).collect(),
+            let tops: Vec<u64> = match self.model.metric {
+                CostMetric::Multiplications => bits(outermost).collect(),
                 _ => subsets(outermost).filter(|&top| top != 0).collect(),
             };
             let is_kept = |var: &Var| graph.class_of[var.index()].is_none_or(|class| set >> class & 1 == 0);
@@ -179,7 +176,7 @@ impl Search<'_, '_> {
             let is_here = |mask: u64| mask & set & !top == 0 && (is_root || mask & top != 0);
             let edges: Vec<usize> = (0..self.masks.len()).filter(|&edge| is_here(self.masks[edge])).collect();
             if let [child] = children[..]
-                && self.model.yardstick != Yardstick::Multiplications
+                && self.model.metric != CostMetric::Multiplications
                 && mergeable >> self.nodes[child.node].classes[0] & 1 == 1
                 && self.nodes[child.node].has_joined(&edges)
             {

@@ -3,7 +3,7 @@
 use juggledb_lang::ir::{Expr, Fold, Layer, Literal, Operator, Rule, Type, Var};
 use rustc_hash::FxHashMap;
 
-use super::cost::{Model, Yardstick};
+use super::cost::{CostMetric, Model};
 use super::emit::{Factoring, emit, with_witnesses};
 use super::graph::{Folding, Graph};
 use super::layers::{listed, nested};
@@ -102,8 +102,8 @@ fn factor(
     control: &Control,
 ) -> Result<Option<Factoring>> {
     let mut graph = Graph::new(rule, &folding, &measures.terms, catalog);
-    let yardstick = Yardstick::choose(&mut graph, catalog.has_data());
-    let tree = search(&mut Model::new(&graph, rule, &measures, yardstick), root_op, control)?;
+    let metric = CostMetric::choose(&mut graph, catalog.has_data());
+    let tree = search(&mut Model::new(&graph, rule, &measures, metric), root_op, control)?;
     Ok(tree.map(|tree| Factoring { folding, ops, measures, graph, tree }))
 }
 

@@ -17,7 +17,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_tests};
 use crate::faq::range::{Ranges, always_has_value};
-use crate::faq::rewrite::{Draft, aggregates, atom, flat, kept_vars, renumber, witnesses};
+use crate::faq::rewrite::{Draft, aggregates, atom, flat, kept_vars, witnesses};
 
 /// Each test that is subtracted doubles the steps.
 const MAX_SUBTRACTED: usize = 6;
@@ -108,7 +108,7 @@ impl Planner<'_> {
         }
         if size != (rule.vars.len(), self.steps.list.len()) {
             let vars = std::mem::take(&mut rule.vars);
-            rule.vars = renumber(&mut rule, &vars);
+            rule.renumber(&vars);
         }
         Ok(rule)
     }

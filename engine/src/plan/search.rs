@@ -5,7 +5,7 @@
 
 use juggledb_lang::ir::{Operator, Var};
 
-use super::cost::{Model, STEP_OVERHEAD, Yardstick};
+use super::cost::{CostMetric, Model, STEP_OVERHEAD};
 use super::exact;
 use super::graph::Graph;
 use super::tree::{Builder, Tree};
@@ -40,8 +40,8 @@ pub(super) fn search(
         found.push(Tree { cost: root.price.cost, nodes: vec![root] });
     }
     let is_chain = is_chain(graph) && graph.classes.len() > 1 && graph.free.len() == 2;
-    match model.yardstick {
-        Yardstick::Cells if is_chain || least(&found) > STEP_OVERHEAD / 2.0 => {
+    match model.metric {
+        CostMetric::Cells if is_chain || least(&found) > STEP_OVERHEAD / 2.0 => {
             dense(model, root_op, &mut found, control)?
         }
         _ if least(&found) > 3.0 * STEP_OVERHEAD => sparse(model, root_op, &mut found, control)?,
@@ -70,8 +70,8 @@ fn sparse(
         let order = by_domains(model, control)?;
         found.push(Builder::new(model, root_op).follow(&order));
     }
-    let trials = match model.yardstick {
-        Yardstick::Bound => FIXED_TRIALS,
+    let trials = match model.metric {
+        CostMetric::Bound => FIXED_TRIALS,
         _ => (least(found) / COST_PER_TRIAL).clamp(TRIALS.0, TRIALS.1),
     };
     found.extend(exact::search(model, root_op, trials, control)?);
@@ -90,9 +90,9 @@ fn dense(
         if trials < graph.classes.len().pow(2) as f64 {
             return Ok(None);
         }
-        model.yardstick = Yardstick::Multiplications;
+        model.metric = CostMetric::Multiplications;
         let tree = exact::search(model, root_op, trials, control);
-        model.yardstick = Yardstick::Cells;
+        model.metric = CostMetric::Cells;
         tree.map(|tree| tree.map(|tree| Builder::new(model, root_op).follow(&tree.order())))
     };
     // A chain has few connected parts, so the exact search is cheap however small its tables are.
@@ -128,8 +128,7 @@ fn by_domains(model: &Model, control: &Control) -> Result<Vec<usize>> {
         &graph.scopes(|var| graph.class_of[var.index()].or_else(|| free(var))),
         control,
     )?;
-    let restarts =
-        if model.yardstick == Yardstick::Cells { 64 } else { 2 + graph.classes.len().min(200) / 8 };
+    let restarts = if model.metric == CostMetric::Cells { 64 } else { 2 + graph.classes.len().min(200) / 8 };
     Ordering { primal: &primal, ranks: &ranks, weights: &weights }.best(restarts, control)
 }
 

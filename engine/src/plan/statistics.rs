@@ -7,7 +7,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use juggledb_lang::ir::{Name, Type, Var};
+use juggledb_lang::ir::{Pred, Type, Var};
 use juggledb_storage::{Relation, Trie, word_to_float};
 use rustc_hash::FxHashMap;
 
@@ -27,7 +27,7 @@ pub(crate) const LARGEST_FINITE: f64 = 1e150;
 pub(crate) enum Statistics<'a> {
     Measured(&'a Tables),
     /// Without data. A predicate that is not listed is as large as the largest that is.
-    Declared(&'a FxHashMap<Name, Declared>),
+    Declared(&'a FxHashMap<Pred, Declared>),
 }
 
 /// What is known of a predicate without its data.
@@ -77,9 +77,9 @@ pub(super) struct Factor {
 pub(super) struct Catalog<'a> {
     statistics: Statistics<'a>,
     trust: Trust,
-    pub factors: FxHashMap<Name, Factor>,
-    pub sources: RefCell<FxHashMap<Name, Rc<Source>>>,
-    pub assumptions: RefCell<Vec<(Name, usize, Assumption)>>,
+    pub factors: FxHashMap<Pred, Factor>,
+    pub sources: RefCell<FxHashMap<Pred, Rc<Source>>>,
+    pub assumptions: RefCell<Vec<(Pred, usize, Assumption)>>,
 }
 
 impl<'a> Catalog<'a> {
@@ -92,7 +92,7 @@ impl<'a> Catalog<'a> {
         matches!(self.statistics, Statistics::Measured(_))
     }
 
-    fn table(&self, pred: &Name) -> Option<&'a Table> {
+    fn table(&self, pred: &Pred) -> Option<&'a Table> {
         match self.statistics {
             Statistics::Measured(tables) => tables.get(pred),
             Statistics::Declared(_) => None,
@@ -100,7 +100,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// The sizes of a predicate. The variables are the numbers of its columns.
-    pub fn source(&self, pred: &Name, arity: usize) -> Rc<Source> {
+    pub fn source(&self, pred: &Pred, arity: usize) -> Rc<Source> {
         if let Some(factor) = self.factors.get(pred) {
             return factor.source.clone();
         }
@@ -123,7 +123,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// The least and the greatest number in a column, for estimates only.
-    pub fn extent(&self, pred: &Name, column: usize, ty: Type) -> Interval {
+    pub fn extent(&self, pred: &Pred, column: usize, ty: Type) -> Interval {
         match self.factors.get(pred) {
             Some(factor) => factor.ranges[column],
             None => self.table(pred).and_then(|table| extent(table, column)).unwrap_or(Interval::of_type(ty)),
@@ -131,7 +131,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// An interval that holds a column's values for as long as the plan does.
-    pub fn range(&self, pred: &Name, column: usize, ty: Type) -> Interval {
+    pub fn range(&self, pred: &Pred, column: usize, ty: Type) -> Interval {
         if let Some(factor) = self.factors.get(pred) {
             return factor.ranges[column];
         }
@@ -148,7 +148,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// Whether the columns before this one determine it, for as long as the plan holds.
-    pub fn is_determined(&self, pred: &Name, column: usize, arity: usize) -> bool {
+    pub fn is_determined(&self, pred: &Pred, column: usize, arity: usize) -> bool {
         if let Some(factor) = self.factors.get(pred) {
             return column >= factor.keys;
         }
@@ -164,7 +164,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// Whether a binary predicate has `(y, x)` for each `(x, y)`. This reads it, once.
-    pub fn is_symmetric(&self, pred: &Name) -> Result<bool> {
+    pub fn is_symmetric(&self, pred: &Pred) -> Result<bool> {
         let table =
             self.table(pred).filter(|_| self.trust == Trust::Data && !self.factors.contains_key(pred));
         let Some((table, trie)) = table.and_then(|table| Some((table, table.rows.cached_flat()?))) else {
@@ -187,7 +187,7 @@ impl<'a> Catalog<'a> {
         Ok(is_symmetric)
     }
 
-    fn assume(&self, pred: &Name, column: usize, assumption: Assumption) {
+    fn assume(&self, pred: &Pred, column: usize, assumption: Assumption) {
         self.assumptions.borrow_mut().push((pred.clone(), column, assumption));
     }
 }

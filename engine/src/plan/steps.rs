@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use juggledb_lang::ir::{Aggregate, Expr, Fold, Name, Operator, Rule, Var};
-use rustc_hash::{FxHashMap, FxHashSet};
+use juggledb_lang::ir::{Aggregate, Expr, Fold, Name, Operator, Pred, Role, Rule, Var};
+use rustc_hash::FxHashMap;
 
 use super::literals::Sizer;
 use super::statistics::{Catalog, Factor};
@@ -48,9 +48,7 @@ pub(super) struct Steps<'a> {
     /// The named variables eliminated for the rule at hand, in order, if they are wanted.
     pub eliminated: Option<Vec<Name>>,
     rules: &'a [&'a Rule],
-    /// The predicates that the rules name, once a factor has needed a name.
-    taken: Option<FxHashSet<Name>>,
-    last_numbers: FxHashMap<(Name, Kind), usize>,
+    last_numbers: FxHashMap<(Pred, Kind), usize>,
     by_body: FxHashMap<u64, Vec<usize>>,
     /// The number of key columns of each factor.
     keys: FxHashMap<usize, usize>,
@@ -62,7 +60,7 @@ impl<'a> Steps<'a> {
     pub fn new(rules: &'a [&'a Rule], wants_orders: bool) -> Steps<'a> {
         let (list, last_numbers, by_body, keys) = Default::default();
         let eliminated = wants_orders.then(Vec::new);
-        Steps { list, source: 0, eliminated, rules, taken: None, last_numbers, by_body, keys, sized: 0 }
+        Steps { list, source: 0, eliminated, rules, last_numbers, by_body, keys, sized: 0 }
     }
 
     pub fn add_output(&mut self, rule: Rule) {
@@ -70,13 +68,13 @@ impl<'a> Steps<'a> {
     }
 
     /// Adds a flat draft in the variables of `rule`, and returns the factor's name.
-    pub fn add_draft(&mut self, draft: Draft, rule: &Rule, kind: Kind) -> Name {
+    pub fn add_draft(&mut self, draft: Draft, rule: &Rule, kind: Kind) -> Pred {
         let keys = draft.keys.len();
         self.add_factor(draft.into_rule(rule.head.pred.clone(), &rule.vars, &rule.origin), keys, kind)
     }
 
     /// Adds a flat rule whose first `keys` head arguments determine the others, and returns the factor's name.
-    pub fn add_factor(&mut self, mut rule: Rule, keys: usize, kind: Kind) -> Name {
+    pub fn add_factor(&mut self, mut rule: Rule, keys: usize, kind: Kind) -> Pred {
         let print = fingerprint(&rule.body);
         let mut earlier = self.by_body.get(&print).into_iter().flatten().rev().take(MAX_COMPARISONS);
         if let Some(&at) = earlier.find(|&at| self.keys[at] == keys && is_same(&rule, &self.list[*at].rule)) {
@@ -90,19 +88,11 @@ impl<'a> Steps<'a> {
         name
     }
 
-    fn new_name(&mut self, kind: Kind) -> Name {
-        let names = |rule: &&Rule| rule.reads().into_iter().chain([rule.head.pred.clone()]);
-        let taken = self.taken.get_or_insert_with(|| self.rules.iter().flat_map(names).collect());
+    fn new_name(&mut self, kind: Kind) -> Pred {
         let owner = &self.rules[self.source].head.pred;
         let number = self.last_numbers.entry((owner.clone(), kind)).or_default();
-        loop {
-            *number += 1;
-            let name: Name =
-                format!("{owner}:{}{number}", if kind == Kind::Factor { "psi" } else { "proj" }).into();
-            if !taken.contains(&name) {
-                return name;
-            }
-        }
+        *number += 1;
+        owner.with(if kind == Kind::Factor { Role::Factor(*number) } else { Role::Projection(*number) })
     }
 
     pub fn note_eliminated(&mut self, vars: impl Iterator<Item = Var>, rule: &Rule) {
@@ -117,7 +107,7 @@ impl<'a> Steps<'a> {
         let mut waiting = waiting.rev().peekable();
         waiting.peek().is_some() && {
             let reads = rule.reads();
-            reads.iter().any(|pred| pred.contains(':'))
+            reads.iter().any(|pred| pred.role().is_some())
                 && waiting.any(|step| reads.contains(&step.rule.head.pred))
         }
     }

@@ -5,7 +5,9 @@
 
 use std::collections::BTreeSet;
 
-use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Fold, Head, Literal, Name, Rule, Sign, Term, Type, Var};
+use juggledb_lang::ir::{
+    Atom, Cmp, Const, Expr, Fold, Head, Literal, Pred, Role, Rule, Sign, Term, Type, Var,
+};
 
 use super::Dialect;
 use super::script::Relation;
@@ -97,7 +99,7 @@ impl StepWriter<'_> {
         &mut self,
         relation: &Relation,
         args: &[Term],
-        pred: Option<&Name>,
+        pred: Option<&Pred>,
         select: &mut Select,
     ) -> Result<()> {
         let (alias, mut on) = (self.alias(), Vec::new());
@@ -264,9 +266,9 @@ fn is_test(literal: &Literal, select: &Select) -> bool {
     only_compares && literal.vars().iter().all(|var| select.has(var))
 }
 
-/// Whether it looks like an indicator projection. It decides between a join and a semi-join, never the rows.
+/// An indicator projection is printed as a semi-join.
 fn is_projection(atom: &Atom) -> bool {
-    atom.pred.trim_end_matches(|letter: char| letter.is_ascii_digit()).ends_with(":proj")
+    matches!(atom.pred.role(), Some(Role::Projection(_)))
 }
 
 fn has_lookup(expr: &Expr) -> bool {

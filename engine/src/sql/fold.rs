@@ -53,7 +53,7 @@ impl StepWriter<'_> {
         for arg in &rule.head.args {
             items.push(self.required(arg, &mut select)?.wide());
         }
-        let relation = self.script.relation(&rule.head.pred, columns);
+        let relation = self.script.relation(&rule.head.pred.text(), columns);
         self.script.define(&relation, relation.select(!is_set, items) + &select.clauses() + &grouping);
         Ok(relation)
     }

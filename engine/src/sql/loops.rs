@@ -6,21 +6,18 @@
 //! exist, and the script fails instead of giving part of an answer.
 
 use juggledb_lang::ir::{
-    Atom, Cmp, Combine, Expr, Fold, Literal, Name, Recursion, Rule, Stratum, Term, Type,
+    Atom, Cmp, Combine, Expr, Fold, Literal, Pred, Recursion, Role, Rule, Stratum, Term, Type,
 };
 
 use super::predicate::Parts;
 use super::script::{Relation, clause};
-use super::writer::{Writer, blame};
+use super::writer::{ScriptWriter, blame};
 use crate::error::Result;
-use crate::eval::step_read;
-
-/// The predicate whose one row is the present step.
-const STEP: &str = "(step)";
+use crate::exec::step_read;
 
 /// The tables of one predicate in a recursion by steps.
 struct Stepped<'s> {
-    pred: &'s Name,
+    pred: &'s Pred,
     operator: Option<Combine>,
     /// The rows for steps to come: those of facts and plain rules, and those of short forms.
     waiting: [Option<Relation>; 2],
@@ -28,7 +25,7 @@ struct Stepped<'s> {
     done: Relation,
 }
 
-impl Writer<'_> {
+impl ScriptWriter<'_> {
     /// Semi-naive evaluation. Through `min=` or `max=`, a row is new if it is better than the known one.
     pub fn fixpoint_loop(&mut self, stratum: &Stratum) -> Result<()> {
         self.store_inputs(stratum)?;
@@ -44,7 +41,7 @@ impl Writer<'_> {
         }
         let mut nexts = Vec::new();
         for (schema, operator, all, new) in &tables {
-            let found = self.round(&schema.name, stratum)?;
+            let found = self.round(&schema.name.clone().into(), stratum)?;
             let found = match operator {
                 Some(operator) => self.folded(schema, found, *operator)?,
                 None => self.concatenated(schema, found)?,
@@ -109,7 +106,7 @@ impl Writer<'_> {
         self.script.define(&steps, steps.union(&waiting, "UNION ALL", self.dialect)?);
         let least = step.select(false, [format!("min(t.{})", steps.columns[0])]);
         self.store("round", &step, &format!("{least}\nFROM {} AS t\nHAVING count(*) > 0", steps.name));
-        self.relations.insert(STEP.into(), step.clone());
+        self.relations.insert(stratum.preds[0].with(Role::Step), step.clone());
 
         let inner = juggledb_lang::stratify(same)?;
         if let Some(cycle) = inner.iter().find(|inner| inner.recursion != Recursion::None) {
@@ -146,7 +143,7 @@ impl Writer<'_> {
     }
 
     /// Leaves the predicate empty, with its facts and the rows of the `start` rules waiting.
-    fn start_steps<'s>(&mut self, pred: &'s Name, stratum: &Stratum, start: &[Rule]) -> Result<Stepped<'s>> {
+    fn start_steps<'s>(&mut self, pred: &'s Pred, stratum: &Stratum, start: &[Rule]) -> Result<Stepped<'s>> {
         let (schema, operator, parts) =
             (self.schema(pred)?, operator(pred, stratum), self.stored_parts(pred)?);
         let is_plain = |rule: &Rule| rule.head.pred == *pred && rule.head.combine.is_none();
@@ -176,7 +173,10 @@ impl Writer<'_> {
             (steps.head.args, steps.head.is_function, steps.head.combine) = (vec![read.clone()], false, None);
             parts.push(self.rule(&steps)?);
             let var = rule.fresh(Type::Int);
-            rule.body.push(Literal::Atom(Atom { pred: STEP.into(), args: vec![Term::Var(var)] }));
+            rule.body.push(Literal::Atom(Atom {
+                pred: stratum.preds[0].with(Role::Step),
+                args: vec![Term::Var(var)],
+            }));
             rule.body.push(Literal::Compare(Cmp::Eq, Expr::Var(var), read));
         }
         if parts.is_empty() {
@@ -190,7 +190,7 @@ impl Writer<'_> {
     /// The waiting rows whose step compares so with the present one.
     fn waiting_at(&mut self, each: &Stepped, symbol: &str, step: &Relation) -> [Vec<Relation>; 2] {
         let mut part = |table: &Relation| {
-            let rows = self.script.like(each.pred, table);
+            let rows = self.script.like(each.pred.name(), table);
             self.script.define(&rows, at_step(table, symbol, step));
             rows
         };
@@ -213,7 +213,7 @@ impl Writer<'_> {
     fn store_inputs(&mut self, stratum: &Stratum) -> Result<()> {
         for (pred, rows) in self.inputs(stratum)? {
             if self.script.defines(&rows) {
-                let table = self.script.like(&pred, &rows);
+                let table = self.script.like(pred.name(), &rows);
                 self.store("start", &table, &table.copy(&rows));
                 self.relations.insert(pred, table);
             }
@@ -233,7 +233,7 @@ impl Writer<'_> {
     }
 }
 
-fn operator(pred: &Name, stratum: &Stratum) -> Option<Combine> {
+fn operator(pred: &Pred, stratum: &Stratum) -> Option<Combine> {
     stratum.rules.iter().filter(|rule| rule.head.pred == *pred).find_map(|rule| rule.head.combine)
 }
 

@@ -1,13 +1,13 @@
 //! A predicate as one set: its table, its facts and what its rules give.
 
-use juggledb_lang::ir::{Combine, Const, Expr, Fold, Name, Rule, Schema, Type};
+use juggledb_lang::ir::{Combine, Const, Expr, Fold, Name, Pred, Rule, Schema, Type};
 use juggledb_lang::{Facts, Tuples};
 
 use super::Dialect;
 use super::dialect::extreme;
 use super::script::{Relation, UNIT, clause};
 use super::step::StepWriter;
-use super::writer::{Writer, blame};
+use super::writer::{ScriptWriter, blame};
 use crate::error::Result;
 use crate::plan::{self, Statistics, Trust};
 
@@ -23,9 +23,9 @@ pub(super) struct Parts {
     pub operator: Option<Combine>,
 }
 
-impl<'a> Writer<'a> {
-    pub fn schema(&self, pred: &Name) -> Result<&'a Schema> {
-        self.input.schemas.get(pred).ok_or_else(|| self.dialect.cannot(&format!("a read of `{pred}`")))
+impl<'a> ScriptWriter<'a> {
+    pub fn schema(&self, pred: &Pred) -> Result<&'a Schema> {
+        self.input.schemas.get(pred.name()).ok_or_else(|| self.dialect.cannot(&format!("a read of `{pred}`")))
     }
 
     /// A new name, with a predicate's columns.
@@ -36,7 +36,7 @@ impl<'a> Writer<'a> {
     }
 
     /// What an atom reads. A predicate that no stratum has defined by now has no rules.
-    pub fn relation(&mut self, pred: &Name) -> Result<Relation> {
+    pub fn relation(&mut self, pred: &Pred) -> Result<Relation> {
         if let Some(known) = self.relations.get(pred) {
             return Ok(known.clone());
         }
@@ -46,7 +46,7 @@ impl<'a> Writer<'a> {
         Ok(whole)
     }
 
-    pub fn stored_parts(&mut self, pred: &Name) -> Result<Parts> {
+    pub fn stored_parts(&mut self, pred: &Pred) -> Result<Parts> {
         let (schema, mut parts, mut listed) = (self.schema(pred)?, Parts::default(), Vec::new());
         if self.tables.contains(pred) {
             parts.plain.push(self.table(schema)?);
@@ -101,11 +101,11 @@ impl<'a> Writer<'a> {
         Ok(answer.expect("a plan has a step for each rule"))
     }
 
-    fn step(&mut self, rule: &Rule, finite: &[(Name, usize)]) -> Result<Relation> {
+    fn step(&mut self, rule: &Rule, finite: &[(Pred, usize)]) -> Result<Relation> {
         for pred in rule.reads() {
             self.relation(&pred)?;
         }
-        let Writer { script, control, dialect, relations, .. } = self;
+        let ScriptWriter { script, control, dialect, relations, .. } = self;
         StepWriter { script, control, dialect: *dialect, rule, inputs: relations, finite, aliases: 0 }.step()
     }
 

@@ -1,11 +1,11 @@
 //! Prints the strata that the queries need, in order, and then a statement for each query.
 
-use juggledb_lang::ir::{Name, Origin, Recursion, Rule, Schema, Stratum, Type};
+use juggledb_lang::ir::{Origin, Pred, Recursion, Rule, Schema, Stratum, Type};
 use juggledb_lang::{Query, Statement};
 use rustc_hash::FxHashSet;
 
 use super::script::clause;
-use super::writer::{Input, Writer, blame};
+use super::writer::{Input, ScriptWriter, blame};
 use super::{Dialect, Target};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
@@ -21,7 +21,7 @@ pub(crate) fn print(input: &Input, target: &Target, control: &Control) -> Result
     }
     let constraints = input.program.constraints.iter().map(|each| &each.rule);
     let wanted: Vec<&Rule> = queries.iter().map(|query| &query.rule).chain(constraints).collect();
-    let mut needed: FxHashSet<Name> = wanted.iter().flat_map(|rule| rule.reads()).collect();
+    let mut needed: FxHashSet<Pred> = wanted.iter().flat_map(|rule| rule.reads()).collect();
     let mut strata = Vec::new();
     for &stratum in input.strata.iter().rev() {
         if stratum.preds.iter().any(|pred| needed.contains(pred)) {
@@ -30,7 +30,7 @@ pub(crate) fn print(input: &Input, target: &Target, control: &Control) -> Result
         }
     }
 
-    let mut writer = Writer::new(input, target, control)?;
+    let mut writer = ScriptWriter::new(input, target, control)?;
     if target.dialect == Dialect::Spark {
         writer.script.statement("setting", "SET spark.sql.ansi.enabled = true");
     }
@@ -63,7 +63,7 @@ fn query(statement: &Statement) -> Result<&Query> {
     }
 }
 
-impl Writer<'_> {
+impl ScriptWriter<'_> {
     fn stratum(&mut self, stratum: &Stratum, has_loops: bool) -> Result<()> {
         self.seed_from_tables(stratum);
         match &stratum.recursion {
@@ -93,7 +93,8 @@ impl Writer<'_> {
     fn query(&mut self, query: &Query, checks: &[String]) -> Result<()> {
         let (rule, mut parts) = (&query.rule, Default::default());
         self.add_rules(&mut parts, std::slice::from_ref(rule))?;
-        let (name, types, names) = (rule.head.pred.clone(), query.types.clone(), Some(query.columns.clone()));
+        let (name, types, names) =
+            (rule.head.pred.name().clone(), query.types.clone(), Some(query.columns.clone()));
         let answer =
             self.combine(&Schema { name, types, names, is_function: rule.head.is_function }, parts)?;
         let (mut items, headings) = (Vec::new(), self.dialect.headings(&query.columns)?);

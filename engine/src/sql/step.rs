@@ -1,6 +1,6 @@
 //! What printing one step needs: its inputs, aliases, and definitions for its intermediate rows.
 
-use juggledb_lang::ir::{Name, Rule, Type, Var};
+use juggledb_lang::ir::{Pred, Rule, Type, Var};
 use rustc_hash::FxHashMap;
 
 use super::Dialect;
@@ -18,9 +18,9 @@ pub(super) struct StepWriter<'w> {
     pub dialect: Dialect,
     pub rule: &'w Rule,
     /// What each predicate of the rule stands for.
-    pub inputs: &'w FxHashMap<Name, Relation>,
+    pub inputs: &'w FxHashMap<Pred, Relation>,
     /// The columns that the plan takes to be finite.
-    pub finite: &'w [(Name, usize)],
+    pub finite: &'w [(Pred, usize)],
     pub aliases: usize,
 }
 
@@ -31,7 +31,7 @@ impl StepWriter<'_> {
     }
 
     /// A predicate's column, checked for what the plan assumes of it.
-    pub fn read(&self, pred: &Name, column: usize, text: String) -> Result<Sql> {
+    pub fn read(&self, pred: &Pred, column: usize, text: String) -> Result<Sql> {
         if !self.finite.contains(&(pred.clone(), column)) {
             return Ok(Sql::column(text));
         }

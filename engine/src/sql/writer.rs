@@ -1,6 +1,6 @@
 //! What printing a program knows about its predicates.
 
-use juggledb_lang::ir::{Name, Rule, Schema, Stratum};
+use juggledb_lang::ir::{Name, Pred, Rule, Schema, Stratum};
 use juggledb_lang::{Program, Tuples};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -24,30 +24,38 @@ pub(crate) struct Input<'a> {
     pub rows: FxHashMap<Name, u64>,
 }
 
-pub(super) struct Writer<'a> {
+pub(super) struct ScriptWriter<'a> {
     pub input: &'a Input<'a>,
     pub dialect: Dialect,
     pub control: &'a Control,
     pub script: Script,
     /// What an atom of each predicate reads at this point.
-    pub relations: FxHashMap<Name, Relation>,
-    pub declared: FxHashMap<Name, Declared>,
+    pub relations: FxHashMap<Pred, Relation>,
+    pub declared: FxHashMap<Pred, Declared>,
     /// The predicates that have a table.
-    pub tables: FxHashSet<Name>,
+    pub tables: FxHashSet<Pred>,
     /// The tables read so far, by their names as the engine compares them.
     pub tables_read: FxHashMap<Vec<u8>, Name>,
-    pub facts: FxHashMap<&'a Name, Vec<&'a Tuples>>,
+    pub facts: FxHashMap<Pred, Vec<&'a Tuples>>,
 }
 
-impl<'a> Writer<'a> {
-    pub fn new(input: &'a Input<'a>, target: &Target, control: &'a Control) -> Result<Writer<'a>> {
+impl<'a> ScriptWriter<'a> {
+    pub fn new(input: &'a Input<'a>, target: &Target, control: &'a Control) -> Result<ScriptWriter<'a>> {
         let mut facts: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        input.program.facts.iter().for_each(|tuples| facts.entry(tuples.pred()).or_default().push(tuples));
-        let derived: FxHashSet<&Name> = input.strata.iter().flat_map(|stratum| &stratum.preds).collect();
-        let undefined =
-            input.schemas.keys().filter(|pred| !derived.contains(pred) && !facts.contains_key(pred));
+        input
+            .program
+            .facts
+            .iter()
+            .for_each(|tuples| facts.entry(Pred::from(tuples.pred().clone())).or_default().push(tuples));
+        let derived: FxHashSet<&Name> =
+            input.strata.iter().flat_map(|stratum| &stratum.preds).map(Pred::name).collect();
+        let undefined = input
+            .schemas
+            .keys()
+            .filter(|pred| !derived.contains(pred) && !facts.contains_key(&Pred::from(Name::clone(pred))));
         let imported = input.program.imports.iter().map(|import| &import.pred);
-        let mut tables: FxHashSet<Name> = undefined.chain(imported).chain(&input.stored).cloned().collect();
+        let mut tables: FxHashSet<Pred> =
+            undefined.chain(imported).chain(&input.stored).cloned().map(Pred::from).collect();
 
         let mut rows = input.rows.clone();
         for (pred, &count) in &target.rows {
@@ -59,14 +67,14 @@ impl<'a> Writer<'a> {
             };
             let (pred, _) = input.schemas.get_key_value(pred.as_str()).ok_or_else(unknown)?;
             rows.insert(pred.clone(), count.max(1));
-            tables.insert(pred.clone());
+            tables.insert(pred.clone().into());
         }
         let unknown = rows.values().copied().fold(LEAST_UNKNOWN_ROWS, u64::max);
         let declare = |(pred, schema): (&Name, &Schema)| {
             let rows = Some(rows.get(pred).copied().unwrap_or(unknown));
-            (pred.clone(), Declared { rows, is_function: schema.is_function })
+            (pred.clone().into(), Declared { rows, is_function: schema.is_function })
         };
-        Ok(Writer {
+        Ok(ScriptWriter {
             input,
             dialect: target.dialect,
             control,
@@ -85,7 +93,7 @@ pub(super) fn blame(error: Error, rule: &Rule) -> Error {
     if error.kind() != ErrorKind::Unsupported || error.place().is_some() {
         return error;
     }
-    let whose = match &*rule.head.pred {
+    let whose = match &**rule.head.pred.name() {
         juggledb_lang::QUERY => "this rule".into(),
         pred => format!("this rule for `{pred}`"),
     };

@@ -5,9 +5,9 @@ use juggledb_lang::{Columns, Environment, Parameter, SettingValue, Transfer};
 use rustc_hash::FxHashMap;
 
 use super::{Request, Session};
+use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::formats::{self, Setting};
-use crate::table::Context;
 
 pub(super) struct Scope<'a> {
     session: &'a Session,

@@ -14,8 +14,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::check::Scope;
 use super::{Request, Session};
 use crate::catalog::{Block, Catalog, MAIN, State};
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::Context;
 
 /// All the blocks of a session.
 pub(super) struct Blocks {
@@ -195,12 +195,12 @@ impl Session {
         let State { catalog: held, facts, .. } = Arc::make_mut(&mut self.state);
         let (old, new) = (std::mem::replace(held, Arc::new(catalog)), held.clone());
         for pred in new.redefined_since(&old) {
-            let shape = |schema: &Schema| (schema.types.clone(), schema.is_function);
-            let is_retyped = old.schemas.get(&pred).map(shape) != new.schemas.get(&pred).map(shape);
-            match new.schemas.get(&pred) {
+            let (shape, name) = (|schema: &Schema| (schema.types.clone(), schema.is_function), pred.name());
+            let is_retyped = old.schemas.get(name).map(shape) != new.schemas.get(name).map(shape);
+            match new.schemas.get(name) {
                 Some(schema) if is_retyped => facts.reset(schema),
                 Some(_) => {}
-                None => facts.remove(&pred),
+                None => facts.remove(name),
             }
             self.pending.redefine(pred, is_retyped);
             self.transient.complete.clear();
@@ -226,7 +226,7 @@ impl Session {
 
     fn refuse_dangling(&self, installed: &Block) -> Result<()> {
         for rule in installed.rules.iter().map(|each| &each.rule) {
-            if let Some(read) = rule.reads().iter().find(|pred| self.is_transient(pred)) {
+            if let Some(read) = rule.reads().iter().find(|pred| self.is_transient(pred.name())) {
                 let head = &rule.head.pred;
                 let message = format!(
                     "`{head}` is stored, so it cannot read `{read}`, which lasts for one transaction"

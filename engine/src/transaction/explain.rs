@@ -3,16 +3,17 @@
 //! Only what a plan depends on is computed. A predicate that demand would compute in part is left unknown
 //! unless it is small, since all of it may be far more work than the program is.
 
-use juggledb_lang::ir::{Name, Recursion, Rule, Stratum};
+use juggledb_lang::ir::{Pred, Recursion, Rule, Stratum};
 use juggledb_lang::{Program, Statement, Tuples};
 use rustc_hash::FxHashSet;
 
 use super::{Report, Request, Session};
+use crate::context::Context;
 use crate::error::{ErrorKind, Result};
 use crate::explain::{ExplainFormat, Explanation};
 use crate::maintain::Derived;
 use crate::plan::{Step, Trust, plan_lasting};
-use crate::table::{Context, Tables};
+use crate::table::Tables;
 
 const KEPT: &str = "kept and maintained";
 
@@ -25,7 +26,7 @@ struct Walk<'a> {
     analyze: bool,
     /// That of everything but installed rules.
     trust: Trust,
-    unknown: FxHashSet<Name>,
+    unknown: FxHashSet<Pred>,
     cx: Context<'a>,
 }
 
@@ -66,17 +67,17 @@ impl Session {
 
     /// The transient predicates that a run computes in part, the recursive ones that it does not compute at
     /// all, and those that are derived from either.
-    fn left_unknown(&self, program: &Program) -> FxHashSet<Name> {
+    fn left_unknown(&self, program: &Program) -> FxHashSet<Pred> {
         let constraints = program.constraints.iter().map(|each| &each.rule);
         let mut wanted: Vec<Rule> = rules_of(&program.statements).chain(constraints).cloned().collect();
         let exported = program.statements.iter().filter_map(|statement| match statement {
-            Statement::Export(export) => Some(export.pred.clone()),
+            Statement::Export(export) => Some(export.pred.clone().into()),
             _ => None,
         });
-        let whole: Vec<Name> = exported.collect();
-        let (run, _) = self.demanded(self.transient.strata.to_vec(), &mut wanted, &whole);
-        let in_full: FxHashSet<&Name> = run.iter().flat_map(|stratum| &stratum.preds).collect();
-        let mut needed: FxHashSet<Name> = rules_of(&program.statements).flat_map(Rule::reads).collect();
+        let whole: Vec<Pred> = exported.collect();
+        let run = self.demanded(self.transient.strata.to_vec(), &mut wanted, &whole);
+        let in_full: FxHashSet<&Pred> = run.iter().flat_map(|stratum| &stratum.preds).collect();
+        let mut needed: FxHashSet<Pred> = rules_of(&program.statements).flat_map(Rule::reads).collect();
         for stratum in self.transient.strata.iter().rev() {
             if stratum.preds.iter().any(|pred| needed.contains(pred)) {
                 needed.extend(stratum.rules.iter().flat_map(Rule::reads));
@@ -108,7 +109,7 @@ impl Walk<'_> {
             self.unknown.remove(&stratum.preds[0]);
         }
         let mut remark = None;
-        if !self.session.is_transient(&stratum.preds[0]) {
+        if !self.session.is_transient(stratum.preds[0].name()) {
             trust = Trust::Finiteness;
             remark = self.session.plan_of(stratum, self.cx)?.map(|(plan, inputs)| {
                 let pred = &stratum.preds[0];
@@ -158,7 +159,7 @@ impl Walk<'_> {
     fn tables<'r>(
         &mut self,
         rules: impl Iterator<Item = &'r Rule>,
-        spared: &[Name],
+        spared: &[Pred],
     ) -> Result<(Tables, Trust)> {
         let (mut tables, mut trust) = (Tables::default(), self.trust);
         for rule in rules {

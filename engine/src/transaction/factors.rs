@@ -3,13 +3,14 @@
 //! They are named by the plan that `explain` prints now. Each is a transient predicate derived by its step,
 //! which is spared where maintenance keeps that very plan's factors.
 
-use juggledb_lang::ir::{Name, Recursion, Schema, Stratum};
+use juggledb_lang::ir::{Pred, Recursion, Schema, Stratum};
 
 use super::Session;
+use crate::context::Context;
 use crate::error::Result;
 use crate::maintain::plan_factors;
 use crate::plan::Plan;
-use crate::table::{Context, Tables};
+use crate::table::Tables;
 
 impl Session {
     /// Makes known the factors of the installed predicates that `text` has followed by a `:`. Returns whether
@@ -21,18 +22,19 @@ impl Session {
             catalog.strata().iter().filter(|stratum| text.contains(&format!("{}:", stratum.preds[0])))
         {
             let Some((plan, _)) = self.plan_of(stratum, cx)? else { continue };
-            let steps = plan.steps.iter().filter(|step| step.output.is_none());
-            if steps.clone().any(|step| self.schema(&step.rule.head.pred).is_some()) {
+            let steps = plan.spelled();
+            let steps = steps.iter().filter(|step| step.output.is_none());
+            if steps.clone().any(|step| self.schema(step.rule.head.pred.name()).is_some()) {
                 continue;
             }
             for rule in steps.map(|step| step.rule.clone()) {
-                let (name, is_function) = (rule.head.pred.clone(), rule.head.is_function);
-                let types = rule.head.args.iter().map(|arg| arg.ty(&rule.vars)).collect();
+                let (name, is_function) = (rule.head.pred.name().clone(), rule.head.is_function);
+                let types = rule.head_types();
                 let schema = Schema { name: name.clone(), types, names: None, is_function };
                 self.transient.facts.reset(&schema);
                 self.transient.schemas.insert(name.clone(), schema);
                 self.transient.factors.push(Stratum {
-                    preds: vec![name],
+                    preds: vec![name.into()],
                     rules: vec![rule],
                     recursion: Recursion::None,
                 });
@@ -52,7 +54,7 @@ impl Session {
         if stratum.recursion != Recursion::None {
             return Ok(None);
         }
-        let reads: Vec<Name> = stratum.rules.iter().flat_map(|rule| rule.reads()).collect();
+        let reads: Vec<Pred> = stratum.rules.iter().flat_map(|rule| rule.reads()).collect();
         let tables = self.gather(&mut [], &reads, cx)?;
         Ok(plan_factors(stratum, &tables, cx)?.map(|plan| (plan, tables)))
     }

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Const, Expr, Literal, Name, Rule, Schema, Type, Var};
+use juggledb_lang::ir::{Const, Expr, Literal, Name, Pred, Rule, Schema, Type, Var};
 use juggledb_lang::{Environment, Parameter, Parsed, Query, Statement};
 use juggledb_storage::{Trie, Word};
 use rustc_hash::FxHashMap;
@@ -12,22 +12,23 @@ use rustc_hash::FxHashMap;
 use super::Found;
 use super::read::found;
 use crate::catalog::{Catalog, State};
+use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::eval;
-use crate::table::{Context, Layout, Table, Tables, encode};
+use crate::exec;
+use crate::table::{Layout, Table, Tables, encode};
 
 pub(crate) struct Lookup {
     query: Query,
-    plan: eval::Prepared,
+    plan: exec::Prepared,
     /// The stored predicates that it reads.
-    reads: Vec<Name>,
+    reads: Vec<Pred>,
     parameters: Vec<Slot>,
     tables: Tables,
 }
 
 struct Slot {
     parameter: Name,
-    table: Name,
+    table: Pred,
     /// Whether its value is only matched against rows, and never read.
     only_matched: bool,
 }
@@ -47,15 +48,14 @@ impl Lookup {
         else {
             return None;
         };
-        let (late, reads): (Vec<_>, _) =
-            query.rule.reads().into_iter().partition(|name| name.starts_with('$'));
-        let slot = |table: Name| Slot {
-            parameter: table[1..].into(),
+        let (late, reads): (Vec<_>, _) = query.rule.reads().into_iter().partition(Pred::is_parameter);
+        let slot = |table: Pred| Slot {
+            parameter: table.name()[1..].into(),
             only_matched: is_only_matched(&table, &query.rule),
             table,
         };
         Some(Lookup {
-            plan: eval::Prepared::new(vec![query.rule.clone()]),
+            plan: exec::Prepared::new(vec![query.rule.clone()]),
             query: query.clone(),
             reads,
             parameters: late.into_iter().map(slot).collect(),
@@ -86,12 +86,12 @@ impl Lookup {
 }
 
 /// Whether the variables that a parameter's table binds occur in atoms alone.
-fn is_only_matched(table: &str, rule: &Rule) -> bool {
+fn is_only_matched(table: &Pred, rule: &Rule) -> bool {
     let mut read: Vec<Var> = rule.head.args.iter().chain(rule.folded_exprs()).flat_map(Expr::vars).collect();
     let mut bound = Vec::new();
     for literal in &rule.body {
         literal.walk(&mut |literal| match literal {
-            Literal::Atom(atom) if &*atom.pred == table => bound.extend(atom.vars()),
+            Literal::Atom(atom) if atom.pred == *table => bound.extend(atom.vars()),
             _ => read.extend(literal.exprs().into_iter().flat_map(Expr::vars)),
         });
     }

@@ -20,7 +20,7 @@ mod update;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use juggledb_lang::ir::{Const, Name, Schema, Source, Stratum, Type};
+use juggledb_lang::ir::{Const, Name, Pred, Schema, Source, Stratum, Type};
 use juggledb_lang::{Constraint, Parsed, Statement};
 use juggledb_storage::Word;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -29,11 +29,13 @@ pub(crate) use files::{Access, Files};
 pub(crate) use lookup::Lookup;
 
 use crate::catalog::{Block, Facts, Sections, State, violations};
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::eval;
-use crate::formats::{SortedRows, Staged, sorted_rows};
+use crate::exec;
+use crate::formats::Staged;
 use crate::maintain::Pending;
-use crate::table::{Context, Table, Tables, decode};
+use crate::sorted::{SortedRows, sorted_rows};
+use crate::table::{Table, Tables, decode};
 
 /// A parsed program, and how to run it.
 pub(crate) struct Request {
@@ -97,7 +99,7 @@ struct Transient {
     /// The derived ones that have been computed in full.
     complete: Tables,
     /// The predicates whose facts have changed since `complete` was last pruned.
-    touched: FxHashSet<Name>,
+    touched: FxHashSet<Pred>,
 }
 
 impl Session {
@@ -168,7 +170,7 @@ impl Session {
         if !block.constraints.is_empty() {
             let mut rules: Vec<_> = block.constraints.iter().map(|each| each.rule.clone()).collect();
             let tables = self.gather(&mut rules, &[], cx)?;
-            let broken = eval::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
+            let broken = exec::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
             block.constraints.iter().zip(&broken).try_for_each(|(each, broken)| holds(each, broken, cx))?;
         }
         Ok(self.state)

@@ -2,17 +2,19 @@
 
 use std::collections::hash_map::Entry;
 
-use juggledb_lang::ir::{Atom, Const, Literal, Name, Rule, Schema, Stratum, Term, Type};
+use juggledb_lang::ir::{Atom, Const, Literal, Name, Pred, Role, Rule, Schema, Stratum, Term, Type};
 use juggledb_lang::{Query, Statement};
 use juggledb_storage::Trie;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::settings;
 use super::{Files, Found, Session, Transient};
+use crate::context::Context;
 use crate::error::Result;
+use crate::exec;
 use crate::formats::{self, Staged};
-use crate::table::{Context, Table, Tables};
-use crate::{demand, eval};
+use crate::rewrite::demand;
+use crate::table::{Table, Tables};
 
 impl Session {
     /// Runs queries and exports. They see one state, so they are planned together and share steps.
@@ -40,16 +42,21 @@ impl Session {
             }
         }
         let mut rules: Vec<Rule> = queries.iter().map(|query| query.rule.clone()).collect();
-        let whole: Vec<Name> = targets.iter().map(|(export, ..)| export.pred.clone()).collect();
+        let whole: Vec<Pred> = targets.iter().map(|(export, ..)| export.pred.clone().into()).collect();
         let mut fused = Vec::new();
         let mut tables = self.gather_but(&mut rules, &whole, Some(&mut fused), cx)?;
         rules.iter_mut().try_for_each(|rule| without_unknown_strings(rule, &mut tables, cx))?;
-        for (query, table) in queries.into_iter().zip(eval::answer_fused(&rules, &fused, &tables, cx)?) {
+        for (query, table) in queries.into_iter().zip(exec::answer_fused(&rules, &fused, &tables, cx)?) {
             answers.push(found(query, &table, cx)?);
         }
         for (export, path, options) in targets {
-            let staged =
-                formats::export(&path, &options, self.known(&export.pred)?, &tables[&export.pred], cx);
+            let staged = formats::export(
+                &path,
+                &options,
+                self.known(&export.pred)?,
+                &tables[&export.pred.clone().into()],
+                cx,
+            );
             exports.push(staged.map_err(|error| error.at(&export.origin))?);
         }
         Ok(())
@@ -57,7 +64,7 @@ impl Session {
 
     /// The tables that `wanted` read, and those of `whole`. Transient predicates are computed only as far
     /// as that needs, and `wanted` are rewritten to read what was computed.
-    pub(super) fn gather(&mut self, wanted: &mut [Rule], whole: &[Name], cx: Context) -> Result<Tables> {
+    pub(super) fn gather(&mut self, wanted: &mut [Rule], whole: &[Pred], cx: Context) -> Result<Tables> {
         self.gather_but(wanted, whole, None, cx)
     }
 
@@ -65,28 +72,28 @@ impl Session {
     fn gather_but(
         &mut self,
         wanted: &mut [Rule],
-        whole: &[Name],
+        whole: &[Pred],
         fused: Option<&mut Vec<(usize, Rule)>>,
         cx: Context,
     ) -> Result<Tables> {
         self.transient.forget_stale();
         let Transient { strata, complete, .. } = &self.transient;
         let is_open = |stratum: &&Stratum| !stratum.preds.iter().all(|pred| complete.contains_key(pred));
-        let open: FxHashSet<Name> =
+        let open: FxHashSet<Pred> =
             strata.iter().filter(is_open).flat_map(|stratum| &stratum.preds).cloned().collect();
         let needs_any =
             wanted.iter().flat_map(Rule::reads).chain(whole.iter().cloned()).any(|pred| open.contains(&pred));
         let strata: Vec<Stratum> =
             strata.iter().filter(|stratum| needs_any && is_open(stratum)).cloned().collect();
-        let (mut strata, schemas) = self.demanded(strata, wanted, whole);
+        let mut strata = self.demanded(strata, wanted, whole);
 
         let mut taken = Vec::new();
         if let Some(fused) = fused {
-            let is_wanted = |pred: &str| {
-                whole.iter().any(|name| **name == *pred)
-                    || self.facts(pred).is_some_and(|facts| !facts.is_empty())
+            let is_wanted = |pred: &Pred| {
+                whole.contains(pred)
+                    || pred.named().and_then(|name| self.facts(name)).is_some_and(|facts| !facts.is_empty())
             };
-            *fused = eval::take_fusable(&mut strata, wanted, &is_wanted);
+            *fused = exec::take_fusable(&mut strata, wanted, &is_wanted);
             taken.extend(fused.iter().map(|(_, rule)| rule));
         }
         let rules = strata.iter().flat_map(|stratum| &stratum.rules).chain(&*wanted).chain(taken);
@@ -99,7 +106,7 @@ impl Session {
             tables.extend(self.input(&pred, &open).map(|table| (pred, table.clone())));
         }
         if !strata.is_empty() {
-            eval::evaluate(&strata, &schemas, &mut tables, cx)?;
+            exec::evaluate(&strata, &mut tables, cx)?;
             let in_full = derived().filter(|&pred| open.contains(pred));
             self.transient
                 .complete
@@ -109,29 +116,23 @@ impl Session {
     }
 
     /// What evaluation starts from: all of a predicate, or its stored facts if it is `open` to be derived.
-    fn input(&self, pred: &str, open: &FxHashSet<Name>) -> Option<&Table> {
+    fn input(&self, pred: &Pred, open: &FxHashSet<Pred>) -> Option<&Table> {
         match self.transient.complete.get(pred) {
             Some(complete) if !open.contains(pred) => Some(complete),
             _ if self.state.catalog.derives(pred) => self.state.table(pred),
-            _ => self.facts(pred),
+            _ => self.facts(pred.named()?),
         }
     }
 
-    /// What is left of these transient strata under demand, with the schemas that evaluating it needs.
-    pub(super) fn demanded(
-        &self,
-        strata: Vec<Stratum>,
-        wanted: &mut [Rule],
-        whole: &[Name],
-    ) -> (Vec<Stratum>, FxHashMap<Name, Schema>) {
+    /// What is left of these transient strata under demand.
+    pub(super) fn demanded(&self, strata: Vec<Stratum>, wanted: &mut [Rule], whole: &[Pred]) -> Vec<Stratum> {
         if strata.is_empty() {
             return Default::default();
         }
-        let open: FxHashSet<Name> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
-        let stored = |pred: &str| self.input(pred, &open).map_or(0, Table::len);
-        let mut schemas = self.all_schemas();
-        let strata = demand::rewrite(strata, wanted, whole, &stored, &mut schemas);
-        (strata, schemas)
+        let open: FxHashSet<Pred> = strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
+        let stored = |pred: &Pred| self.input(pred, &open).map_or(0, Table::len);
+        let is_function = |pred: &Pred| self.schema(pred.name()).is_some_and(|schema| schema.is_function);
+        demand::rewrite(strata, wanted, whole, &stored, &is_function)
     }
 
     pub(super) fn all_schemas(&self) -> FxHashMap<Name, Schema> {
@@ -168,7 +169,7 @@ fn without_unknown_strings(rule: &mut Rule, tables: &mut Tables, cx: Context) ->
                 && let Some(table) = tables.get(&atom.pred)
             {
                 let empty = Table::new(table.layouts.clone(), Trie::empty(table.rows.arity()));
-                atom.pred = format!("{}@none", atom.pred).into();
+                atom.pred = atom.pred.with(Role::Placeholder(0));
                 atom.args[index] = Term::Var(rule.fresh(Type::String));
                 tables.insert(atom.pred.clone(), empty);
             }
@@ -190,9 +191,10 @@ fn without_unknown_strings(rule: &mut Rule, tables: &mut Tables, cx: Context) ->
 /// A query's head tuples as its answer.
 pub(super) fn found(query: &Query, table: &Table, cx: Context) -> Result<Found> {
     if query.rule.head.is_function {
-        eval::check_keys(&query.rule.head.pred, table, cx).map_err(|error| error.at(&query.rule.origin))?;
+        exec::check_keys(query.rule.head.pred.name(), table, cx)
+            .map_err(|error| error.at(&query.rule.origin))?;
     }
-    let rows = formats::sorted_rows(table, cx)?;
+    let rows = crate::sorted::sorted_rows(table, cx)?;
     let mut strings = FxHashMap::default();
     for column in (0..query.types.len()).filter(|&column| query.types[column] == Type::String) {
         cx.control.check()?;

@@ -6,8 +6,8 @@ use super::check::Scope;
 use super::define::Blocks;
 use super::{Request, Session};
 use crate::catalog::Block;
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::Context;
 
 impl Session {
     /// `nothing` is an empty program, here and below.

@@ -10,9 +10,9 @@ use juggledb_lang::ir::{Name, Source};
 
 use super::{Report, Request, Session};
 use crate::catalog::{MAIN, Sections};
+use crate::context::Context;
 use crate::error::Result;
 use crate::formats::Staged;
-use crate::table::Context;
 
 const SCAFFOLD: &str = "<declarations of a dump>";
 
@@ -42,9 +42,9 @@ impl Session {
         let is_declared =
             |pred: &Name| blocks().flat_map(|block| &block.declarations).any(|each| each.name == *pred);
         let is_stated = |pred: &Name| blocks().any(|block| block.states.contains(pred));
-        for pred in
-            declared.iter().filter(|pred| !catalog.derives(pred) && !is_declared(pred) && !is_stated(pred))
-        {
+        for pred in declared.iter().filter(|pred| {
+            !catalog.derives(&Name::clone(pred).into()) && !is_declared(pred) && !is_stated(pred)
+        }) {
             self.keep(pred);
         }
         self.run_text(&section(request, 0..0, Some(SCAFFOLD.into()), cx)?, exports, report, cx)

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashSet;
 
 use super::{Request, Session};
+use crate::context::Context;
 use crate::error::Result;
 use crate::sql::{self, Input, Target};
-use crate::table::Context;
 
 impl Session {
     pub fn sql(mut self, request: &Request, target: &Target, cx: Context) -> Result<String> {
@@ -20,7 +20,9 @@ impl Session {
         let stored = facts.tables().iter().filter(|(pred, table)| {
             !table.is_empty() && (facts.has_inserted(pred) || !stated.contains(pred))
         });
-        let sizes = schemas.keys().filter_map(|pred| Some((pred.clone(), before.table(pred)?.len() as u64)));
+        let sizes = schemas
+            .keys()
+            .filter_map(|pred| Some((pred.clone(), before.table(&pred.clone().into())?.len() as u64)));
         let input = Input {
             program: &program,
             strata: self.state.catalog.strata().iter().chain(&*self.transient.strata).collect(),

@@ -13,10 +13,11 @@ use juggledb_storage::{Column, Run, Trie, float_to_word};
 use super::check::settings;
 use super::{Report, Request, Session};
 use crate::catalog::Facts;
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::maintain::{check_added_keys, key_width, matching};
-use crate::table::{Context, Table};
-use crate::{eval, formats};
+use crate::table::Table;
+use crate::{exec, formats};
 
 /// Rows for a predicate, with the first place that gave any.
 type Batch<'a> = (Trie, &'a Origin);
@@ -158,13 +159,13 @@ impl Session {
         change: impl FnOnce(&mut Facts) -> Result<Run>,
     ) -> Result<Run> {
         if self.is_transient(pred) {
-            self.transient.touched.insert(pred.clone());
+            self.transient.touched.insert(pred.clone().into());
             return change(&mut self.transient.facts);
         }
         let before = self.stored(pred).clone();
         let run = change(&mut Arc::make_mut(&mut self.state).facts)?;
         if !run.is_empty() {
-            self.pending.record(pred, before, run.clone())?;
+            self.pending.record(&pred.clone().into(), before, run.clone())?;
             self.transient.complete.clear();
         }
         Ok(run)
@@ -202,7 +203,7 @@ impl Session {
         }
         if !rules.is_empty() {
             let tables = self.gather(&mut rules, &[], cx)?;
-            let answers = eval::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
+            let answers = exec::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
             for ((tuples, action), table) in targets.into_iter().zip(answers) {
                 let (tries, _) =
                     parts.entry((tuples.pred(), action)).or_insert((Vec::new(), tuples.origin()));

@@ -222,7 +222,7 @@ fn tuples(rule: Rule) -> Tuples {
     });
     match columns.collect() {
         Some(columns) => Tuples::Listed(Facts {
-            pred: rule.head.pred,
+            pred: rule.head.pred.name().clone(),
             len: 1,
             columns: Arc::new(columns),
             origin: rule.origin,

@@ -159,7 +159,7 @@ impl Emitter<'_> {
             let is_value = predicate.is_function && column + 1 == written.len();
             args.push(self.argument(arg, ty, is_value, &|| predicate.describe(column), out)?);
         }
-        out.push(Literal::Atom(Atom { pred: predicate.name.clone(), args }));
+        out.push(Literal::Atom(Atom { pred: predicate.name.clone().into(), args }));
         Ok(())
     }
 
@@ -241,7 +241,7 @@ impl Emitter<'_> {
             });
         }
         let (pred, is_function) = match head.pred.map(|pred| &self.predicates[pred]) {
-            Some(pred) => (pred.name.clone(), pred.is_function && args.len() == pred.types.len()),
+            Some(pred) => (pred.name.clone().into(), pred.is_function && args.len() == pred.types.len()),
             None => (QUERY.into(), head.is_function),
         };
         Ok(Head { pred, args, is_function, combine: head.combine })
@@ -314,7 +314,7 @@ impl Emitter<'_> {
                     return Err(misfit(&self.predicates[domain].describe(0), wanted, found, var.span));
                 }
             }
-            vars.push((var.node, domain.map(|domain| self.predicates[domain].name.clone())));
+            vars.push((var.node, domain.map(|domain| self.predicates[domain].name.clone().into())));
         }
         Ok(Layer { op: layer.op, vars })
     }

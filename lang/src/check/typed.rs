@@ -120,7 +120,7 @@ impl Typer<'_> {
             keys.push(self.in_column(key, pred, column)?);
         }
         let ty = self.column_type(pred, keys.len());
-        Ok(Typed { expr: Expr::Lookup { pred: self.predicates[pred].name.clone(), keys, ty }, ty })
+        Ok(Typed { expr: Expr::Lookup { pred: self.predicates[pred].name.clone().into(), keys, ty }, ty })
     }
 }
 

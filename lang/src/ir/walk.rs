@@ -1,6 +1,8 @@
 //! Questions that every pass asks of a rule: which variables, which predicates, which type.
 
-use super::{Aggregator, Atom, Cmp, Expr, Fold, Literal, Name, Op, Rule, Sign, Term, Type, Var, VarInfo};
+use super::{
+    Aggregator, Atom, Cmp, Expr, Fold, Literal, Op, Pred, Rule, Sign, Stratum, Term, Type, Var, VarInfo,
+};
 
 impl Cmp {
     /// The comparison with its sides swapped.
@@ -205,6 +207,11 @@ impl Rule {
         self.vars[var.index()].ty
     }
 
+    /// The columns of its head.
+    pub fn head_types(&self) -> Vec<Type> {
+        self.head.args.iter().map(|arg| arg.ty(&self.vars)).collect()
+    }
+
     /// Adds a variable without a name.
     pub fn fresh(&mut self, ty: Type) -> Var {
         self.vars.push(VarInfo { name: None, ty });
@@ -235,14 +242,14 @@ impl Rule {
     }
 
     /// The predicates that it reads in any way, in order of first use, each once.
-    pub fn reads(&self) -> Vec<Name> {
+    pub fn reads(&self) -> Vec<Pred> {
         let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
         self.for_each_read(&mut |pred, _| found.extend(seen.insert(pred).then(|| pred.clone())));
         found
     }
 
     /// Visits each place where it reads a predicate: atoms first, then domains, then lookups.
-    pub fn for_each_read<'a>(&'a self, visit: &mut dyn FnMut(&'a Name, Read<'a>)) {
+    pub fn for_each_read<'a>(&'a self, visit: &mut dyn FnMut(&'a Pred, Read<'a>)) {
         let mut exprs: Vec<&Expr> = self.head.args.iter().collect();
         visit_atoms(&self.body, false, &mut exprs, visit);
         if let Fold::Groups { aggregates, .. } = &self.fold {
@@ -268,6 +275,13 @@ impl Rule {
     }
 }
 
+impl Stratum {
+    /// A rule for one of its predicates. All have the same columns.
+    pub fn rule_of(&self, pred: &Pred) -> &Rule {
+        self.rules.iter().rfind(|rule| rule.head.pred == *pred).expect("a stratum's predicates have rules")
+    }
+}
+
 /// How a rule reads a predicate.
 #[derive(Clone, Copy, Debug)]
 pub enum Read<'a> {
@@ -285,7 +299,7 @@ fn visit_atoms<'a>(
     literals: &'a [Literal],
     negated: bool,
     exprs: &mut Vec<&'a Expr>,
-    visit: &mut dyn FnMut(&'a Name, Read<'a>),
+    visit: &mut dyn FnMut(&'a Pred, Read<'a>),
 ) {
     for literal in literals {
         match literal {

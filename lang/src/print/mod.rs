@@ -4,6 +4,7 @@
 //! `f(k, v)` reads `f[k] = v` too.
 
 mod names;
+mod spelling;
 mod writer;
 
 use std::fmt;
@@ -11,14 +12,15 @@ use std::fmt;
 use crate::ir::{Const, Name, Rule};
 use crate::program::{Action, Change, Facts, SettingValue, Transfer, Tuples};
 use crate::values::write_fact;
-use writer::Writer;
+pub use spelling::Spelling;
+use writer::RulePrinter;
 
 /// On one line, with its point.
 ///
 /// Each group key must occur in the head as a whole argument, or in an argument that uses a result: the
 /// language has no other way to name one.
 pub fn rule(rule: &Rule, is_function: &dyn Fn(&str) -> bool) -> String {
-    let mut writer = Writer::new(rule, is_function);
+    let mut writer = RulePrinter::new(rule, is_function);
     writer.head(None);
     writer.rest();
     writer.finish()
@@ -26,7 +28,7 @@ pub fn rule(rule: &Rule, is_function: &dyn Fn(&str) -> bool) -> String {
 
 impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&rule(self, &|pred| self.head.is_function && pred == &*self.head.pred))
+        f.write_str(&rule(self, &|pred| self.head.is_function && pred == self.head.pred.text()))
     }
 }
 
@@ -72,7 +74,7 @@ pub fn update(changes: &[Change], is_function: &dyn Fn(&str) -> bool) -> String 
             rows(facts, Some(*action), is_function).join(".\n") + "."
         }
         [Change { action, tuples: Tuples::Computed(rule), .. }] => {
-            let mut writer = Writer::new(rule, is_function);
+            let mut writer = RulePrinter::new(rule, is_function);
             writer.head(Some(*action));
             writer.rest();
             writer.finish()

@@ -11,16 +11,16 @@ use crate::ir::{
 use crate::program::Action;
 use crate::values::{Level, write_fact};
 
-pub(super) struct Writer<'a> {
+pub(super) struct RulePrinter<'a> {
     rule: &'a Rule,
     is_function: &'a dyn Fn(&str) -> bool,
     names: Names,
     out: String,
 }
 
-impl<'a> Writer<'a> {
-    pub fn new(rule: &'a Rule, is_function: &'a dyn Fn(&str) -> bool) -> Writer<'a> {
-        Writer { rule, is_function, names: Names::of(rule), out: String::new() }
+impl<'a> RulePrinter<'a> {
+    pub fn new(rule: &'a Rule, is_function: &'a dyn Fn(&str) -> bool) -> RulePrinter<'a> {
+        RulePrinter { rule, is_function, names: Names::of(rule), out: String::new() }
     }
 
     pub fn finish(self) -> String {
@@ -64,11 +64,13 @@ impl<'a> Writer<'a> {
         let head = &self.rule.head;
         self.put(action.map_or("", Action::symbol));
         match head.args.split_last().filter(|_| head.is_function) {
-            _ if action == Some(Action::DeleteKeys) => self.arguments(&head.pred, "[", &head.args, "] = _"),
-            None => self.arguments(&head.pred, "(", &head.args, ")"),
+            _ if action == Some(Action::DeleteKeys) => {
+                self.arguments(&head.pred.text(), "[", &head.args, "] = _")
+            }
+            None => self.arguments(&head.pred.text(), "(", &head.args, ")"),
             Some((value, keys)) => {
                 let (symbol, value) = self.short_form().unwrap_or(("=", value));
-                self.arguments(&head.pred, "[", keys, "] ");
+                self.arguments(&head.pred.text(), "[", keys, "] ");
                 self.out.extend([symbol, " "]);
                 self.expr(value);
             }
@@ -145,7 +147,7 @@ impl<'a> Writer<'a> {
                 this.out.extend([layer.op.name(), "{"]);
                 this.list(&layer.vars, ", ", |this, (var, domain)| {
                     this.var(*var);
-                    domain.iter().for_each(|domain| this.out.extend([" in ", domain]));
+                    domain.iter().for_each(|domain| this.out.extend([" in ", domain.name()]));
                 });
                 this.put("} ");
             }),
@@ -185,7 +187,7 @@ impl<'a> Writer<'a> {
             }
             Literal::Not(inner) => {
                 let is_bare = match &inner[..] {
-                    [Literal::Atom(atom)] => !(self.is_function)(&atom.pred),
+                    [Literal::Atom(atom)] => !(self.is_function)(&atom.pred.text()),
                     [only] => matches!(only, Literal::Not(_)),
                     _ => false,
                 };
@@ -213,8 +215,8 @@ impl<'a> Writer<'a> {
     fn atom(&mut self, atom: &Atom) {
         let args: Vec<String> = atom.args.iter().map(|arg| self.term(arg)).collect();
         match &args[..] {
-            [value] if atom.pred.starts_with('$') => self.out.extend([value, " = ", &*atom.pred]),
-            _ => write_fact(&mut self.out, &atom.pred, &args, (self.is_function)(&atom.pred)),
+            [value] if atom.pred.is_parameter() => self.out.extend([value, " = ", &atom.pred.text()]),
+            _ => write_fact(&mut self.out, &atom.pred.text(), &args, (self.is_function)(&atom.pred.text())),
         }
     }
 
@@ -230,8 +232,8 @@ impl<'a> Writer<'a> {
             }
             Expr::OrElse(parts) => self.list(parts, " orelse ", |this, part| this.operand(part, Level::Sum)),
             Expr::Call(op, args) => self.call(*op, args),
-            Expr::Lookup { pred, .. } if pred.starts_with('$') => self.put(pred),
-            Expr::Lookup { pred, keys, .. } => self.arguments(pred, "[", keys, "]"),
+            Expr::Lookup { pred, .. } if pred.is_parameter() => self.put(pred.name()),
+            Expr::Lookup { pred, keys, .. } => self.arguments(&pred.text(), "[", keys, "]"),
         }
     }
 

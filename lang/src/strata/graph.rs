@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Fold, Name, Read, Rule};
+use crate::ir::{Fold, Pred, Read, Rule};
 
 /// What stands between a rule's head and a predicate that it reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub(super) struct Edge {
 
 /// A node for each predicate that a rule derives, and an edge for each time that a rule reads one.
 pub(super) struct Graph {
-    pub names: Vec<Name>,
+    pub names: Vec<Pred>,
     /// The node of each rule's head.
     pub heads: Vec<usize>,
     pub edges: Vec<Vec<Edge>>,
@@ -127,7 +127,7 @@ impl Graph {
             if index < SHOWN || index + 1 == cycle.len() {
                 text.extend([
                     if edge.through == Through::Negation { " <- !" } else { " <- " },
-                    &self.names[edge.to],
+                    &self.names[edge.to].text(),
                 ]);
             } else if index == SHOWN {
                 text += " <- ...";

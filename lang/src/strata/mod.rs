@@ -7,7 +7,7 @@ mod steps;
 use rustc_hash::FxHashMap;
 
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::ir::{Combine, Name, Recursion, Rule, Stratum};
+use crate::ir::{Combine, Pred, Recursion, Rule, Stratum};
 use graph::{Edge, Graph, Through};
 
 /// Groups rules into strata, each after those that it reads. Rules keep their order within one.
@@ -40,9 +40,9 @@ pub fn stratify(rules: Vec<Rule>) -> Result<Vec<Stratum>, Diagnostic> {
 /// Predicates that all depend on each other, some through a negation or an aggregate.
 #[derive(Clone, Debug, Default)]
 pub struct StrictCycle {
-    pub preds: Vec<Name>,
+    pub preds: Vec<Pred>,
     /// Those that are negated or aggregated within it.
-    pub strictly_read: Vec<Name>,
+    pub strictly_read: Vec<Pred>,
 }
 
 /// For a rewriting that must not make such a cycle, and wants to know where it did.
@@ -61,7 +61,7 @@ pub fn strict_cycles(rules: &[Rule]) -> Vec<StrictCycle> {
 }
 
 /// The operator of each function that has short forms.
-fn combines(rules: &[Rule]) -> Result<FxHashMap<Name, Combine>, Diagnostic> {
+fn combines(rules: &[Rule]) -> Result<FxHashMap<Pred, Combine>, Diagnostic> {
     let mut combines = FxHashMap::default();
     for rule in rules {
         let Some(combine) = rule.head.combine else { continue };
@@ -80,7 +80,7 @@ fn combines(rules: &[Rule]) -> Result<FxHashMap<Name, Combine>, Diagnostic> {
 }
 
 /// For a cycle through negation or aggregation. Steps are tried first, since they ask nothing of signs.
-fn settle_strict_cycle(stratum: &mut Stratum, combines: &FxHashMap<Name, Combine>) -> Result<(), Diagnostic> {
+fn settle_strict_cycle(stratum: &mut Stratum, combines: &FxHashMap<Pred, Combine>) -> Result<(), Diagnostic> {
     let near_miss = match steps::by_steps(stratum) {
         Ok(stepped) => {
             *stratum = stepped;

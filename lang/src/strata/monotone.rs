@@ -7,7 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Aggregator, Cmp, Combine, Const, Expr, Fold, Literal, Name, Op, Read, Rule, Sign, Stratum, Term, Var,
+    Aggregator, Cmp, Combine, Const, Expr, Fold, Literal, Op, Pred, Read, Rule, Sign, Stratum, Term, Var,
 };
 
 type Reason = &'static str;
@@ -22,16 +22,16 @@ const TESTED: Reason = "inside the cycle, a `min=` or `max=` value may only be c
                         as it improves, such as `dist[x] < 10`";
 
 /// The error is the index of a rule that reads the cycle, and the reason.
-pub(super) fn check(stratum: &Stratum, combines: &FxHashMap<Name, Combine>) -> Result<(), (usize, Reason)> {
-    let cycle: FxHashSet<&Name> = stratum.preds.iter().collect();
+pub(super) fn check(stratum: &Stratum, combines: &FxHashMap<Pred, Combine>) -> Result<(), (usize, Reason)> {
+    let cycle: FxHashSet<&Pred> = stratum.preds.iter().collect();
     let mut rules = stratum.rules.iter().enumerate();
     rules.try_for_each(|(index, rule)| check_rule(rule, &cycle, combines).map_err(|reason| (index, reason)))
 }
 
 fn check_rule(
     rule: &Rule,
-    cycle: &FxHashSet<&Name>,
-    combines: &FxHashMap<Name, Combine>,
+    cycle: &FxHashSet<&Pred>,
+    combines: &FxHashMap<Pred, Combine>,
 ) -> Result<(), Reason> {
     let (mut atoms, mut is_negated) = (Vec::new(), false);
     rule.for_each_read(&mut |pred, read| match read {

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::graph::Graph;
 use super::refusal;
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Cmp, Const, Expr, Literal, Name, Read, Recursion, Rule, Sign, Stratum, Term, Type, Var};
+use crate::ir::{Cmp, Const, Expr, Literal, Pred, Read, Recursion, Rule, Sign, Stratum, Term, Type, Var};
 
 const ONE_STEP: &str =
     "in a recursion by steps, a rule reads the cycle at one step `i`, and writes at `i` or `i + 1`";
@@ -23,7 +23,7 @@ pub(super) fn by_steps(stratum: &Stratum) -> Result<Stratum, Option<Diagnostic>>
     if !stratum.rules.iter().all(has_step) {
         return Err(None);
     }
-    let cycle: FxHashSet<&Name> = stratum.preds.iter().collect();
+    let cycle: FxHashSet<&Pred> = stratum.preds.iter().collect();
     let mut rules = stratum.rules.clone();
     let (mut start, mut same, mut next, mut other) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (index, rule) in rules.iter_mut().enumerate() {
@@ -56,7 +56,7 @@ pub(super) fn by_steps(stratum: &Stratum) -> Result<Stratum, Option<Diagnostic>>
 
 /// How far the step that a rule writes is past the one that it reads, if it reads just one. Its atoms
 /// of the cycle then get one variable as their first argument.
-fn align(rule: &mut Rule, cycle: &FxHashSet<&Name>) -> Option<i64> {
+fn align(rule: &mut Rule, cycle: &FxHashSet<&Pred>) -> Option<i64> {
     let (base, written) = shifted(&rule.head.args[0])?;
     let mut reader = Reader { cycle, offsets: FxHashMap::from_iter([(base, 0)]), read: None };
     let outermost = reader.extend(&rule.body);
@@ -90,7 +90,7 @@ fn align(rule: &mut Rule, cycle: &FxHashSet<&Name>) -> Option<i64> {
 }
 
 struct Reader<'a> {
-    cycle: &'a FxHashSet<&'a Name>,
+    cycle: &'a FxHashSet<&'a Pred>,
     /// Each variable's distance from the variable of the head's step.
     offsets: FxHashMap<Var, i64>,
     read: Option<i64>,

@@ -56,7 +56,9 @@ fn strata_come_after_what_they_read() {
     let strata: Vec<_> = strata_of(&checked)
         .unwrap()
         .into_iter()
-        .map(|stratum| (stratum.preds.join(" "), stratum.recursion))
+        .map(|stratum| {
+            (stratum.preds.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "), stratum.recursion)
+        })
         .collect();
     assert_eq!(
         strata,

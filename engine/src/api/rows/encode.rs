@@ -10,8 +10,9 @@ use serde::ser::{self, Impossible, Serialize, Serializer};
 
 use super::{Mismatch, goes_by_name};
 use crate::api::Value;
+use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::{Context, Layout};
+use crate::table::Layout;
 
 pub(in crate::api) fn encode<T: Serialize>(
     rows: impl IntoIterator<Item = T>,

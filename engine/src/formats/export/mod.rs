@@ -18,8 +18,9 @@ use super::fault::{io_error, placed};
 use super::options::{Format, Options, has_gzip_extension};
 use super::rows::{Rows, Stop};
 use super::staged::Staged;
+use crate::context::Context;
 use crate::error::Result;
-use crate::table::{Context, Table};
+use crate::table::Table;
 use output::Output;
 
 /// Writes the table beside `path`. Nothing has that name until the result is published.

@@ -17,7 +17,8 @@ use super::cell::Sink;
 use super::columns::Shape;
 use super::fault::Outcome;
 use super::number::Mark;
-use crate::table::{Context, Layout};
+use crate::context::Context;
+use crate::table::Layout;
 
 /// The rows of a file so far.
 pub(super) struct Loaded {

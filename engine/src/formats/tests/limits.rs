@@ -6,17 +6,18 @@ use std::time::Duration;
 use juggledb_storage::Dictionary;
 
 use super::{read, read_once, schema};
+use crate::context::Context;
 use crate::control::{Cancel, Control, Limits, Progress};
 use crate::error::{ErrorKind, Result};
 use crate::formats::cell::MAX_CELLS;
 use crate::formats::input::MAX_ROW_BYTES;
 use crate::formats::{Options, import};
-use crate::table::Context;
 
 fn import_under(limits: Limits) -> Result<usize> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("1,{}\n", "x".repeat(998)).repeat(1500)).unwrap();
-    let cx = Context { strings: &Dictionary::default(), control: &Control::start(limits) };
+    let (strings, control) = (Dictionary::default(), Control::start(limits));
+    let cx = Context::new(&strings, &control);
     Ok(import(file.path(), &Options::default(), &schema(":i :s"), cx)?.table.len())
 }
 

@@ -18,10 +18,12 @@ use juggledb_storage::{Dictionary, Trie, Word};
 
 use super::import::{import_from, sniff_from};
 use super::input::Input;
-use super::{Options, Setting, export, sorted_rows};
+use super::{Options, Setting, export};
+use crate::context::Context;
 use crate::control::{Control, Limits};
 use crate::error::{ErrorKind, Result};
-use crate::table::{Context, Layout, Table, decode, encode};
+use crate::sorted::sorted_rows;
+use crate::table::{Layout, Table, decode, encode};
 
 /// From `"name:s qty:i"`, or from `":s :i"` without names.
 fn schema(columns: &str) -> Schema {
@@ -77,7 +79,7 @@ impl Read {
 fn read_once(path: &Path, columns: &str, options: &str, threads: usize, block_bytes: usize) -> Result<Read> {
     let (strings, control) =
         (Dictionary::default(), Control::start(Limits { threads: Some(threads), ..Limits::default() }));
-    let cx = Context { strings: &strings, control: &control };
+    let cx = Context::new(&strings, &control);
     let options = Options::for_import(settings(options))?;
     let input = || -> Result<Input> {
         let mut input = Input::new(path, &control)?;
@@ -156,7 +158,7 @@ fn write(path: &Path, columns: &str, rows: &[Vec<Const>], options: &str) -> Resu
         0 if !rows.is_empty() => Trie::unit(),
         arity => Trie::from_rows(arity, &words)?,
     };
-    let cx = Context { strings: &strings, control: &control };
+    let cx = Context::new(&strings, &control);
     export(path, &Options::for_export(settings(options))?, &schema, &Table::new(layouts, trie), cx)?.publish()
 }
 

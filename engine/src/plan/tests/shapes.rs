@@ -6,7 +6,7 @@ use juggledb_lang::ir::{Const, Expr, Fold, Operator, Type};
 use super::support::{World, agree, outline, skewed_graph, text};
 use crate::faq::rewrite::{aggregate, number};
 use crate::faq::width::faqw;
-use crate::plan::cost::{Model, Yardstick};
+use crate::plan::cost::{CostMetric, Model};
 use crate::plan::statistics::Catalog;
 use crate::plan::steps::Steps;
 use crate::plan::tree::Builder;
@@ -81,7 +81,7 @@ fn widths() {
         ("_[] += 1 <- R(a, b), S(b, c), a != c.".into(), 1.0),
         ("_[] += 1.0 <- R(a, b), S(b, c), a != c.".into(), 2.0),
     ] {
-        let found = faqw(&world.rules(&source)[0], &|pred| world.is_function(pred), &world.control);
+        let found = faqw(&world.rules(&source)[0], &|pred| world.is_function(pred.name()), &world.control);
         assert_eq!(found.unwrap(), width, "{source}");
     }
 }
@@ -98,7 +98,7 @@ fn patterns_in_a_graph() {
         assert_eq!(outline(&world.plan(&format!("n[] += 1 <- {body}."))), expected, "{body}");
     }
     let walks = world.plan("n[] += 1 <- e(a, b), e(b, c), e(c, d), e(d, f), e(f, g).");
-    assert!(largest_bound(&walks) <= world.tables["e"].len() as f64 + 0.5, "{}", text(&walks.steps));
+    assert!(largest_bound(&walks) <= world.tables[&"e".into()].len() as f64 + 0.5, "{}", text(&walks.steps));
     assert_eq!(outline(&world.plan("s(x, y) <- e(a, x), up(a, b), e(b, y).")), "e up | e s:psi1");
 }
 
@@ -388,7 +388,7 @@ fn every_order_gives_the_answer_and_none_does_half_the_work() {
         let mut found = factoring::of_rule(rule, &catalog, &world.control).unwrap().unwrap();
         let (mut seen, mut least) = (Vec::new(), i64::MAX);
         for order in permutations(found.graph.classes.len()) {
-            let mut model = Model::new(&found.graph, rule, &found.measures, Yardstick::Estimate);
+            let mut model = Model::new(&found.graph, rule, &found.measures, CostMetric::Estimate);
             found.tree = Builder::new(&mut model, Some(found.graph.classes[0].op)).follow(&order);
             let (rules, mut last) = ([rule], rule.clone());
             let mut steps = Steps::new(&rules, false);

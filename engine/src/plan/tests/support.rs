@@ -1,13 +1,14 @@
 //! Tables, rules and answers for the planner's tests.
 
-use juggledb_lang::ir::{Const, Name, Rule, Schema, Type};
+use juggledb_lang::ir::{Const, Rule, Schema, Type};
 use juggledb_lang::{Statement, check_text};
 use juggledb_storage::{Dictionary, Trie};
 
+use crate::context::Context;
 use crate::control::Control;
-use crate::eval::run_step;
+use crate::exec::run_step;
 use crate::plan::{Options, Plan, Statistics, Step, Trust, lower};
-use crate::table::{Context, Layout, Table, Tables, decode, encode};
+use crate::table::{Layout, Table, Tables, decode, encode};
 
 pub(super) type Rows = Vec<Vec<Const>>;
 
@@ -21,7 +22,7 @@ pub(super) struct World {
 
 impl World {
     pub fn cx(&self) -> Context<'_> {
-        Context { strings: &self.strings, control: &self.control }
+        Context::new(&self.strings, &self.control)
     }
 
     fn add(
@@ -149,7 +150,7 @@ pub(super) fn text(steps: &[Step]) -> String {
 /// The predicates that each step reads, as `"R S | T Q:psi1"`.
 pub(super) fn outline(plan: &Plan) -> String {
     let atoms = |step: &Step| {
-        let mut names: Vec<Name> = step.rule.atoms().map(|atom| atom.pred.clone()).collect();
+        let mut names: Vec<String> = step.rule.atoms().map(|atom| atom.pred.to_string()).collect();
         names.sort();
         names.join(" ")
     };

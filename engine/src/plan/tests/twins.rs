@@ -236,7 +236,7 @@ fn misled(world: &World, rules: &[Rule], random: &mut Rng) -> Vec<Step> {
     preds.sort_by_key(|(name, _)| *name);
     for (name, table) in preds {
         let rows = 10f64.powf(pick(random, &[0.0, 3.0, 5.0, 6.0, 6.0, 7.0]));
-        let is_keyed = world.is_function(name) || random.u8(..6) == 0;
+        let is_keyed = world.is_function(name.name()) || random.u8(..6) == 0;
         let keys = table.layouts.len() as u32 - u32::from(is_keyed);
         let columns = (0..keys).map(|at| (Var(at), rows.powf(pick(random, &[0.3, 0.5, 1.0])), rows));
         let mut source = Source::unordered(rows, rows, columns);

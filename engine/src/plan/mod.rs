@@ -1,0 +1,139 @@
+//! InsideOut: rules rewritten into steps, each of which is one multiway join and one fold.
+//!
+//! What the executor and the printers rely on:
+//!
+//! - A step is flat: its aggregates have one layer and no domain, and list variables only as the
+//!   witnesses of an `argmin` or `argmax`. None is an `avg` or a `count_distinct`.
+//! - A step reads only what its rule reads and the factors of earlier steps.
+//! - The steps give the rules' answers on all tables for which [`Plan::holds`].
+//!
+//! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `computed`, `tuple`, `unequal`,
+//! `product` and `reduce` each take one construct apart. InsideOut proper is `factoring`: `graph` makes the
+//! hypergraph, `search` and `exact` find a `tree` of steps by their `cost`, and `emit` and `values` write it
+//! out. Costs rest on `estimate`, `literals` and `source`, which see the data only through `statistics`.
+
+mod computed;
+mod cost;
+mod emit;
+mod estimate;
+mod exact;
+mod factoring;
+mod graph;
+mod layers;
+mod lift;
+mod literals;
+mod planner;
+mod product;
+mod reduce;
+mod search;
+mod source;
+mod statistics;
+mod steps;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod tuple;
+mod unequal;
+mod values;
+
+use juggledb_lang::ir::{Name, Pred, Rule};
+use juggledb_lang::print::Spelling;
+use rustc_hash::FxHashSet;
+
+use self::planner::Planner;
+use self::statistics::{Assumption, Catalog};
+pub(crate) use self::statistics::{Declared, LARGEST_FINITE, Statistics, Trust};
+use self::steps::Steps;
+pub(crate) use self::steps::{Size, Step};
+use crate::context::Context;
+use crate::control::Control;
+use crate::error::Result;
+use crate::table::Tables;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    /// In the order in which they run.
+    pub steps: Vec<Step>,
+    /// In an annotated plan, each rule's named variables: the free ones, then the last eliminated first.
+    pub orders: Vec<Vec<Name>>,
+    assumptions: Vec<(Pred, usize, Assumption)>,
+}
+
+impl Plan {
+    /// Whether the steps are still right on these tables. It costs a look at a few statistics.
+    pub fn holds(&self, tables: &Tables) -> bool {
+        let holds = |(pred, column, assumption): &(Pred, usize, Assumption)| {
+            tables.get(pred).is_none_or(|table| assumption.holds(table, *column))
+        };
+        self.assumptions.iter().all(holds)
+    }
+
+    /// Its steps, with names for the factors that a program could have.
+    pub fn spelled(&self) -> Vec<Step> {
+        let preds = self.steps.iter().flat_map(|step| [step.rule.reads(), vec![step.rule.head.pred.clone()]]);
+        let mut spelling = Spelling::new(preds.flatten().filter_map(|pred| pred.named().cloned()));
+        self.steps
+            .iter()
+            .map(|step| Step { rule: spelling.rule(step.rule.clone()), ..step.clone() })
+            .collect()
+    }
+
+    /// The columns whose numbers must stay within bounds. Without data, the bound is [`LARGEST_FINITE`].
+    pub fn bounded_columns(&self) -> impl Iterator<Item = (Pred, usize)> {
+        let bounded = self.assumptions.iter().filter(|(.., kind)| matches!(kind, Assumption::Within(_)));
+        bounded.map(|(pred, column, _)| (pred.clone(), *column))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Options {
+    pub trust: Trust,
+    /// Whether to fill in [`Step::size`] and [`Plan::orders`].
+    pub annotate: bool,
+}
+
+/// Plans rules that read only what is in `tables`. Steps that several of them need are shared.
+pub(crate) fn plan(rules: &[&Rule], tables: &Tables, cx: Context) -> Result<Plan> {
+    plan_with(
+        rules,
+        Statistics::Measured(tables),
+        Options { trust: Trust::Data, annotate: false },
+        cx.control,
+    )
+}
+
+/// Plans rules whose factors will outlive the present data. Only an infinity can break the plan.
+pub(crate) fn plan_lasting(rules: &[&Rule], tables: &Tables, cx: Context) -> Result<Plan> {
+    let options = Options { trust: Trust::Finiteness, annotate: true };
+    plan_with(rules, Statistics::Measured(tables), options, cx.control)
+}
+
+pub(crate) fn plan_with(
+    rules: &[&Rule],
+    statistics: Statistics,
+    options: Options,
+    control: &Control,
+) -> Result<Plan> {
+    lower(rules, statistics, options, true, control)
+}
+
+fn lower(
+    rules: &[&Rule],
+    statistics: Statistics,
+    options: Options,
+    is_optimising: bool,
+    control: &Control,
+) -> Result<Plan> {
+    let (steps, catalog) = (Steps::new(rules, options.annotate), Catalog::new(statistics, options.trust));
+    let mut planner = Planner { steps, catalog, control, is_optimising };
+    let orders = planner.run(rules)?;
+    let Planner { mut steps, mut catalog, .. } = planner;
+    let mut assumptions = catalog.assumptions.take();
+    let mut seen = FxHashSet::default();
+    assumptions
+        .retain(|(pred, column, kind)| seen.insert((pred.clone(), *column, std::mem::discriminant(kind))));
+    if options.annotate {
+        steps.size(&mut catalog);
+    }
+    Ok(Plan { steps: steps.list, orders, assumptions })
+}
