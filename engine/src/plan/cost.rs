@@ -27,6 +27,10 @@ const SPLIT_MARGIN: f64 = 1.2;
 /// made to save two lookups by key for each of 3 million, doubled the time of its query.
 const COPY_PENALTY: f64 = 5.0;
 
+/// A plan is reused while its tables grow, and a step's work can then grow by a factor for each join in it.
+/// So a step pays for the joins past this many, and a long chain is cut up even where it does not branch yet.
+const LONG_JOIN: usize = 6;
+
 /// Without data the bound has this share in a cost. The rest is the estimate for tables in which each column
 /// has the square root of the rows as values, and it parts plans whose bounds are equal.
 const BOUND_WEIGHT: f64 = 0.7;
@@ -322,9 +326,13 @@ impl<'a> Model<'a> {
                 let storing = if folds_little { COPY_PENALTY * storing } else { storing };
                 let risk = (join.most / join.work).clamp(1.0, 1e30).powf(RISK_AVERSION);
                 let work = ((join.work + join.rows * folding) * risk).max(join.most.sqrt());
+                let joins = inputs.iter().filter(|input| input.columns.len() > 1).count();
+                let excess =
+                    joins.min(bag.len().saturating_sub(step.keys.len())).saturating_sub(LONG_JOIN) as f64;
+                let work = work * (1.0 + excess / 2.0).min(4.0);
                 (if step.is_root { work } else { work * SPLIT_MARGIN })
                     + output.rows * storing
-                    + STEP_OVERHEAD
+                    + STEP_OVERHEAD * (1.0 + 2.0 * excess)
             }
             CostMetric::Bound => {
                 let size = |most: f64, rows: f64| {

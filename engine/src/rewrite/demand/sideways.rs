@@ -18,6 +18,10 @@ use super::survey::{Survey, is_short_range};
 /// In a larger body only constants and the guard are passed on: each call would copy a long chain.
 const MOST_LITERALS: usize = 64;
 
+/// A chain of sources is cut at a call once it is this long, so that a body's magic rules stay linear in its
+/// length. That asks for little more, since the call's adorned predicate holds only what was asked for.
+const LONGEST_CHAIN: usize = 4;
+
 /// One read of a predicate that may be computed in part.
 pub(super) struct Call {
     pub pred: Pred,
@@ -248,7 +252,7 @@ impl Finder<'_> {
 
     fn source(&mut self, literal: &mut Literal, rank: Rank, known: &Known) -> Source {
         let vars = literal.exposed_vars();
-        let needs = known.with_needs(vars.iter().flat_map(|&var| known.binders(var)));
+        let mut needs = known.with_needs(vars.iter().flat_map(|&var| known.binders(var)));
         let breadth = match &*literal {
             _ if rank == Rank::OneValue => Breadth::One,
             Literal::Atom(atom) if self.survey.has_few_rows(&atom.pred) => Breadth::Few,
@@ -263,6 +267,9 @@ impl Finder<'_> {
             self.call_atom(atom, known);
         }
         let from_guard = needs.iter().any(|&index| known.sources[index].from_guard);
+        if rank == Rank::JoinedCall && needs.len() > LONGEST_CHAIN {
+            needs.retain(|&index| index == 0 && from_guard);
+        }
         Source { literal: self.standing_alone(literal, &vars), vars, needs, breadth, from_guard }
     }
 

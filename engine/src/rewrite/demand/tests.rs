@@ -124,6 +124,17 @@ fn a_closure_from_one_node_is_linear_however_it_is_written() {
 }
 
 #[test]
+fn a_long_recursive_body_is_not_joined_whole() {
+    let body: Vec<String> = (0..24).map(|at| format!("p(x{at}, x{})", at + 1)).collect();
+    let rules = format!("p(x, y) <- e(x, y). p(x0, x24) <- {}. ?- p(1, y).", body.join(", "));
+    // The first plans are made while each node has one edge, or none.
+    let ring: String = (0..9).map(|node| format!("e({node}, {}). ", (node + 1) % 9)).collect();
+    for (edges, reached) in [("e(1, 2). e(2, 3). e(3, 1). e(1, 1).", 3), (&ring, 9)] {
+        assert_eq!(both_ways(&format!("{edges} {rules}")).answers[0].len(), reached);
+    }
+}
+
+#[test]
 fn a_query_without_constants_is_left_alone() {
     for query in [
         "?- p(x, y).",
