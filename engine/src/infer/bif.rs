@@ -2,6 +2,9 @@
 //!
 //! What comes out is a network in which every variable has exactly one complete table, and no variable
 //! is its own ancestor. A factor's scope is the child, then its parents.
+//!
+//! Names should be words, but pgmpy and pyAgrum write whatever they are given, such as `low risk` or
+//! `(0, 10]`. So a list that makes no sense as words is read again as phrases.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -59,7 +62,7 @@ impl<'a> Reader<'a> {
     }
 
     fn variable(&mut self) -> Result<()> {
-        let name = self.word("a variable's name")?;
+        let name = self.variable_name()?;
         if self.by_name.insert(name.text, self.declarations.len()).is_some() {
             return Err(self.scanner.error(name, format!("variable `{}` is declared twice", name.text)));
         }
@@ -68,7 +71,7 @@ impl<'a> Reader<'a> {
         ["type", "discrete", "["].into_iter().try_for_each(|text| self.scanner.expect(text))?;
         let size = self.scanner.count("the number of states")?;
         ["]", "{"].into_iter().try_for_each(|text| self.scanner.expect(text))?;
-        let states = self.words("a state's name", "}")?;
+        let states = self.states(size)?;
         if states.len() != size {
             let message =
                 format!("variable `{}` declares {size} states, but lists {}", name.text, states.len());
@@ -86,7 +89,7 @@ impl<'a> Reader<'a> {
 
     fn probability(&mut self) -> Result<()> {
         self.scanner.expect("(")?;
-        let names = self.words("a variable's name", ")")?;
+        let names = self.scope()?;
         self.check_distinct(&names)?;
         let find = |name: &Token<'_>| {
             let undeclared =
@@ -155,6 +158,30 @@ impl<'a> Reader<'a> {
     }
 
     fn row(&mut self, opening: Token<'_>, parents: &[usize]) -> Result<usize> {
+        let mut start = self.scanner;
+        self.row_of_words(opening, parents).or_else(|error| {
+            let row = self.row_of_phrases(&mut start, parents).ok_or(error)?;
+            self.scanner = start;
+            Ok(row)
+        })
+    }
+
+    /// Takes for each parent the longest of its states that the text goes on with.
+    fn row_of_phrases(&self, scanner: &mut Scanner<'a>, parents: &[usize]) -> Option<usize> {
+        parents.iter().enumerate().try_fold(0, |row, (index, &parent)| {
+            let (parent, rest) = (&self.network.variables[parent], scanner.rest());
+            let end = if index + 1 < parents.len() { "," } else { ")" };
+            let is_next = |label: &str| {
+                rest.strip_prefix(label).is_some_and(|rest| rest.trim_ascii_start().starts_with(end))
+            };
+            let states = parent.labels.iter().enumerate().filter(|(_, label)| is_next(label));
+            let (state, label) = states.max_by_key(|(_, label)| label.len())?;
+            scanner.take_bytes(label.len());
+            scanner.eat(end).then_some(row * parent.size + state)
+        })
+    }
+
+    fn row_of_words(&mut self, opening: Token<'_>, parents: &[usize]) -> Result<usize> {
         let labels = self.words("a parent's state", ")")?;
         if labels.len() != parents.len() {
             let message =
@@ -195,6 +222,50 @@ impl<'a> Reader<'a> {
                 _ => numbers.push(self.scanner.weight(token)?),
             }
         }
+    }
+
+    /// Reads a name that the `{` on its line ends.
+    fn variable_name(&mut self) -> Result<Token<'a>> {
+        let rest = self.scanner.rest();
+        match rest.find(['{', '\n', '"', '/', ';']).filter(|&end| end > 0 && rest[end..].starts_with('{')) {
+            Some(end) => Ok(self.scanner.take_bytes(end)),
+            None => self.word("a variable's name"),
+        }
+    }
+
+    /// Reads a variable's states and the `}` after them. Their number tells which commas part them.
+    fn states(&mut self, size: usize) -> Result<Vec<Token<'a>>> {
+        let start = self.scanner;
+        let words = self.words("a state's name", "}");
+        if words.as_ref().is_ok_and(|words| words.len() == size) {
+            return words;
+        }
+        let is_outside_brackets =
+            |before: &str, _: &str| before.matches(['(', '[']).count() <= before.matches([')', ']']).count();
+        let is_before_space = |_: &str, after: &str| after.starts_with(char::is_whitespace);
+        let ways: [fn(&str, &str) -> bool; 3] = [|_, _| true, is_outside_brackets, is_before_space];
+        for parts in ways {
+            let mut scanner = start;
+            if let Some(states) = phrases(&mut scanner, '}', parts).filter(|states| states.len() == size) {
+                self.scanner = scanner;
+                return Ok(states);
+            }
+        }
+        words
+    }
+
+    /// Reads the variables of a table and the `)` after them.
+    fn scope(&mut self) -> Result<Vec<Token<'a>>> {
+        let mut start = self.scanner;
+        let words = self.words("a variable's name", ")");
+        let are_declared = |names: &Vec<Token>| names.iter().all(|name| self.by_name.contains_key(name.text));
+        if !words.as_ref().is_ok_and(are_declared)
+            && let Some(names) = phrases(&mut start, ')', |_, _| true).filter(are_declared)
+        {
+            self.scanner = start;
+            return Ok(names);
+        }
+        words
     }
 
     /// Reads one word or more, and the mark that closes them. Older files have no `,` or `|` between.
@@ -264,5 +335,28 @@ impl<'a> Reader<'a> {
             }
         }
         Ok(())
+    }
+}
+
+/// Reads names of any characters, and the mark that closes them. `parts` says of the text before and after
+/// a `,` whether that is between two names. A `|` always is, in the parentheses of a table's variables.
+fn phrases<'a>(
+    scanner: &mut Scanner<'a>,
+    closing: char,
+    parts: fn(&str, &str) -> bool,
+) -> Option<Vec<Token<'a>>> {
+    let mut names = Vec::new();
+    loop {
+        let rest = scanner.rest();
+        let (end, mark) = rest.char_indices().find(|&(at, c)| match c {
+            ',' => parts(&rest[..at], &rest[at + 1..]),
+            '|' => closing == ')',
+            _ => c == closing || c == '{',
+        })?;
+        names.push(Some(scanner.take_bytes(end)).filter(|name| !name.text.is_empty() && mark != '{')?);
+        scanner.take();
+        if mark == closing {
+            return Some(names);
+        }
     }
 }

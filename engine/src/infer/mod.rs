@@ -52,6 +52,7 @@ pub struct Model {
     network: Network,
     /// Pairs of a variable and its state. They may contradict each other.
     evidence: Vec<(usize, usize)>,
+    warnings: Vec<String>,
 }
 
 /// What to compute of a model.
@@ -83,7 +84,13 @@ impl Model {
     fn parse_named(name: &str, text: &str) -> Result<Model> {
         let is_uai = uai::is_model(text) || name.trim_end_matches(".gz").ends_with(".uai");
         let network = if is_uai { uai::read_model(name, text) } else { bif::read_model(name, text) }?;
-        Ok(Model { network, evidence: Vec::new() })
+        let warnings = uai::check_rows(name, text, &network).into_iter().collect();
+        Ok(Model { network, evidence: Vec::new(), warnings })
+    }
+
+    /// What suggests that the file does not mean what its writer did, each from `warning: ` on.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Adds the observations of a UAI evidence file, which numbers variables and states from 0.

@@ -1,6 +1,6 @@
 //! Splits a model file into tokens, and makes the errors that point into it.
 //!
-//! Invariant: `at` is on a character boundary, for tokens end only at ASCII characters.
+//! Invariant: `at` is on a character boundary, for tokens end only at ASCII characters or with a known name.
 
 use crate::error::{Error, ErrorKind, Result};
 
@@ -53,6 +53,19 @@ impl<'a> Scanner<'a> {
             }
         };
         Token { text: &self.text[offset..self.at], offset }
+    }
+
+    /// The text from the next token on.
+    pub fn rest(&mut self) -> &'a str {
+        self.skip_blanks();
+        &self.text[self.at..]
+    }
+
+    /// Takes this many bytes of [`Scanner::rest`] as one token, without the white space at its end.
+    pub fn take_bytes(&mut self, length: usize) -> Token<'a> {
+        let text = self.rest()[..length].trim_ascii_end();
+        self.at += length;
+        Token { text, offset: self.at - length }
     }
 
     pub fn peek(&self) -> Token<'a> {

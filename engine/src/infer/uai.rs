@@ -47,6 +47,21 @@ pub(super) fn read_model(file: &str, text: &str) -> Result<Network> {
     }
 }
 
+/// Warns of a `BAYES` model with a row that is no distribution of its table's last variable.
+pub(super) fn check_rows(file: &str, text: &str, network: &Network) -> Option<String> {
+    // Entries are often rounded to two or three places.
+    const TOLERANCE: f64 = 0.02;
+    Some(Scanner::new(file, text, &SYNTAX).take()).filter(|kind| kind.text.eq_ignore_ascii_case("BAYES"))?;
+    network.factors.iter().enumerate().find_map(|(index, factor)| {
+        let rows = factor.weights.chunks(network.variables[*factor.scope.last()?].size);
+        let sum = rows.map(|row| row.iter().sum::<f64>()).find(|sum| (sum - 1.0).abs() > TOLERANCE)?;
+        Some(format!(
+            "warning: {file}: a row of factor {index} sums to {sum:.3}, not 1, and is taken as written\n  \
+             = hint: pgmpy and pyAgrum may write UAI tables in another order; export BIF from them"
+        ))
+    })
+}
+
 fn read_variables(scanner: &mut Scanner<'_>) -> Result<Vec<Variable>> {
     let mut variables = Vec::new();
     let mut states = 0usize;

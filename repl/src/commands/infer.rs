@@ -4,12 +4,14 @@ use juggledb::Value;
 use juggledb::infer::{Inference, Model, Task};
 
 use crate::args::{self, Format};
-use crate::failure::Result;
+use crate::failure::{Result, tell_titled};
 use crate::output::{Listing, json_float, json_string};
 use crate::runner::Job;
+use crate::terminal::Style;
 
 pub fn run(call: args::Infer, job: &Job) -> Result {
     let mut model = Model::read(&call.model)?;
+    model.warnings().iter().for_each(|warning| tell_titled(warning, Style::Yellow));
     if let Some(path) = &call.evidence {
         model.read_evidence(path)?;
     }

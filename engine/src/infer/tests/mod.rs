@@ -13,7 +13,7 @@ fn model(sizes: &[usize], factors: impl IntoIterator<Item = (Vec<usize>, Vec<f64
         |(index, &size): (usize, &usize)| Variable { name: index.to_string(), size, labels: Vec::new() };
     let variables = sizes.iter().enumerate().map(variable).collect();
     let factors = factors.into_iter().map(|(scope, weights)| Factor { scope, weights }).collect();
-    Model { network: Network { variables, factors }, evidence: Vec::new() }
+    Model { network: Network { variables, factors }, evidence: Vec::new(), warnings: Vec::new() }
 }
 
 /// A model with up to `factors` factors of up to three variables, and a little evidence.

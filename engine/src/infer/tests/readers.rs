@@ -38,6 +38,33 @@ fn both_formats_give_the_same_model() {
 }
 
 #[test]
+fn names_may_have_spaces_and_brackets() {
+    for [low, high] in
+        [["low risk", "low risk (too)"], ["(0, 10]", "(10, 20]"], ["[0;1[", "[1;2]"], ["[0,1[", "[1,2["]]
+    {
+        let text = format!(
+            "variable age group {{ type discrete [ 2 ] {{ {low}, {high} }}; }}
+             variable ill {{ type discrete [ 2 ] {{ no, yes }}; }}
+             probability ( age group ) {{ table 0.25, 0.75; }}
+             probability ( ill | age group ) {{ ( {high} ) 0.2, 0.8; ({low}) 0.9, 0.1; }}"
+        );
+        let mut model = Model::parse(&text).unwrap();
+        model.observe("age group", high).unwrap();
+        model.observe("ill", "yes").unwrap();
+        assert_close(infer(&model, Task::Probability).log10(), 0.6f64.log10());
+    }
+}
+
+#[test]
+fn a_bayesian_table_in_another_order_draws_a_warning() {
+    let transposed = UAI.replace("0.2 0.3 0.5 0.1 0.1 0.8", "0.2 0.1 0.3 0.1 0.5 0.8");
+    assert!(Model::parse(&transposed).unwrap().warnings()[0].contains("factor 1 sums to 0.600"));
+    for text in [UAI, BIF, &transposed.replace("BAYES", "MARKOV")] {
+        assert!(Model::parse(text).unwrap().warnings().is_empty());
+    }
+}
+
+#[test]
 fn a_malformed_model_is_an_error_with_its_place() {
     let cases = [
         (UAI, "2 3 2", "2 0 2", "3:3: variable 1 has no states"),
