@@ -43,10 +43,21 @@ impl<'a> Cell<'a> {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Oddity {
+    /// The row has only empty cells, and is left out.
+    Empty,
+    /// The row ends early, and its last cells are nulls.
+    Short,
+}
+
 /// Takes the rows of one block of a file.
 pub(super) trait Sink {
     /// Takes the row at `offset`, whose cell at a position is `cell(position)`.
     fn row<'a>(&mut self, offset: usize, cell: impl Fn(usize) -> Cell<'a>) -> Outcome<()>;
+
+    /// Takes note of something about the row at `offset` that the user should be told.
+    fn note(&mut self, _oddity: Oddity, _offset: usize) {}
 
     /// Forgets the rows since the last merge.
     fn discard(&mut self);

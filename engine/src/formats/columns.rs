@@ -1,28 +1,51 @@
 //! Which of a file's columns fill which of a predicate's: as `columns` says, by name, or in order.
 
 use juggledb_lang::ir::Schema;
+use rustc_hash::FxHashSet;
 
+use super::cell::Cell;
 use super::fault::{bad, counted, shown};
+use super::names::{Header, listed};
 use super::options::{Choice, Options};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The language's limit on arity, which an undeclared predicate would otherwise escape.
 const MAX_PICKS: usize = 4096;
 
-/// Where one column of the predicate comes from.
+/// One column of the predicate.
 #[derive(Clone, Debug)]
 pub(super) struct Pick {
-    /// The position in the file's row, or `None` for the row's number.
-    pub position: Option<usize>,
+    pub source: Source,
     /// What the header calls it.
     pub name: Option<String>,
 }
 
+/// Where a column's values come from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Source {
+    /// The cell at this position of the file's row.
+    Cell(usize),
+    RowNumber,
+    /// The same text in each row, or the same missing value.
+    Fixed(Option<String>),
+}
+
 impl Pick {
+    pub fn position(&self) -> Option<usize> {
+        if let Source::Cell(position) = self.source { Some(position) } else { None }
+    }
+
+    /// The cell that every row has, if the column is fixed.
+    pub fn fixed_cell(&self) -> Option<Cell<'_>> {
+        let Source::Fixed(value) = &self.source else { return None };
+        Some(value.as_ref().map_or(Cell::Null, |text| Cell::Bare(text.as_bytes())))
+    }
+
     /// What messages call it.
     pub fn label(&self) -> String {
-        match (self.position, &self.name) {
-            (None, _) => "the column \"#row\"".to_owned(),
+        match (self.position(), &self.name) {
+            (None, None) => "the column \"#row\"".to_owned(),
+            (None, Some(name)) => format!("the column {}", shown(name.as_bytes())),
             (Some(position), None) => format!("column {}", position + 1),
             (Some(position), Some(name)) => format!("column {} ({})", position + 1, shown(name.as_bytes())),
         }
@@ -33,12 +56,31 @@ impl Pick {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Shape {
     pub picks: Vec<Pick>,
+    pub has_header: bool,
+    /// What was assumed of the first row, where it could be a header or data.
+    pub header_notice: Option<&'static str>,
     pub notices: Vec<String>,
-    /// Whether a comma in a number can be a decimal mark without the option saying so.
-    pub detects_decimal_comma: bool,
+    pub decimal_comma: DecimalComma,
     /// Whether every cell is quoted, so that quotes do not mark strings.
     pub quotes_everything: bool,
     pub guards_formulas: bool,
+}
+
+/// What the delimiter says of a comma as the decimal mark, where no option does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum DecimalComma {
+    #[default]
+    RuledOut,
+    Possible,
+    /// Spreadsheets split by semicolons where the comma is the mark.
+    Likely,
+}
+
+/// What the top of a file says of its columns.
+pub(super) enum Heading {
+    NoRows,
+    Unnamed,
+    Names(Vec<String>),
 }
 
 /// What an import asks of its file.
@@ -47,9 +89,15 @@ pub(super) struct Request<'a> {
     pub options: &'a Options,
     /// `None` while the types of an undeclared predicate are being found.
     pub schema: Option<&'a Schema>,
+    /// Whether the first rows of a JSON file have turned out to lack some of its keys.
+    pub has_late_keys: bool,
 }
 
 impl<'a> Request<'a> {
+    pub fn new(options: &'a Options, schema: Option<&'a Schema>) -> Request<'a> {
+        Request { options, schema, has_late_keys: false }
+    }
+
     /// The number of cells in a row, if they are to be taken in order.
     pub fn width(self) -> Option<usize> {
         self.schema.filter(|_| self.options.columns.is_none()).map(|schema| schema.types.len())
@@ -60,41 +108,55 @@ impl<'a> Request<'a> {
         self.options.columns.iter().flatten().any(|choice| matches!(choice, Choice::Name(_)))
     }
 
-    /// Whether the row holds all the names that `columns` lists, or else all the declared ones.
-    pub fn is_named_by(self, row: &[impl AsRef<str>]) -> bool {
-        let names: Vec<&str> = match &self.options.columns {
+    /// The names that `columns` lists, or else the declared ones.
+    pub fn wanted_names(self) -> Vec<&'a str> {
+        match &self.options.columns {
             Some(choices) if self.needs_header() => choices
                 .iter()
                 .filter_map(|choice| if let Choice::Name(name) = choice { Some(name.as_str()) } else { None })
                 .collect(),
             Some(choices) => {
                 let pairs = self.declared_names().zip(choices);
-                pairs.filter(|(_, choice)| **choice != Choice::RowNumber).map(|(name, _)| name).collect()
+                pairs
+                    .filter(|(_, choice)| matches!(choice, Choice::Position(_)))
+                    .map(|(name, _)| name)
+                    .collect()
             }
             None => self.declared_names().collect(),
-        };
-        !names.is_empty() && names.iter().all(|name| row.iter().any(|cell| same_name(cell.as_ref(), name)))
+        }
+    }
+
+    /// Whether the row holds all the wanted names.
+    pub fn is_named_by(self, row: &[String]) -> bool {
+        let (names, header) = (self.wanted_names(), Header::new(row));
+        !names.is_empty() && names.iter().all(|name| header.has(name))
     }
 
     /// Picks from a file whose rows have `width` cells.
-    pub fn shape(self, header: Option<&[String]>, width: usize) -> Result<Shape> {
+    pub fn shape(self, names: Option<&[String]>, width: usize) -> Result<Shape> {
+        let header = names.map(Header::new);
+        let header = header.as_ref();
+        let pick = |position: usize| Pick {
+            source: Source::Cell(position),
+            name: names.and_then(|names| names.get(position)).filter(|name| !name.is_empty()).cloned(),
+        };
         let mut notices = Vec::new();
-        let positions = match (&self.options.columns, header.and_then(|header| self.by_name(header))) {
-            (Some(choices), _) => self.chosen(choices, header, width)?,
-            (None, Some(positions)) => positions?,
-            (None, None) => {
+        let picks: Vec<Pick> = match (&self.options.columns, header) {
+            (Some(choices), _) => self.chosen(choices, header, width, pick)?,
+            (None, Some(header)) if self.is_named_by(header.cells) => {
+                self.by_name(header)?.into_iter().map(pick).collect()
+            }
+            (None, _) => {
                 self.check_width(header, width)?;
                 notices.extend(header.and_then(|header| self.misplaced_name(header)));
-                (0..width).map(Some).collect()
+                (0..width).map(pick).collect()
             }
         };
-        if positions.len() > MAX_PICKS {
-            let message = format!("{} columns are more than the {MAX_PICKS} of a predicate", positions.len());
+        if picks.len() > MAX_PICKS {
+            let message = format!("{} columns are more than the {MAX_PICKS} of a predicate", picks.len());
             return Err(Error::new(ErrorKind::Limit, message).with_hint("choose some with `columns`"));
         }
-        let name = |position: Option<usize>| header?.get(position?).filter(|name| !name.is_empty()).cloned();
-        let picks = positions.into_iter().map(|position| Pick { position, name: name(position) }).collect();
-        Ok(Shape { picks, notices, ..Shape::default() })
+        Ok(Shape { picks, has_header: header.is_some(), notices, ..Shape::default() })
     }
 
     /// The shape of a file without rows, which fits every predicate.
@@ -102,7 +164,8 @@ impl<'a> Request<'a> {
         let Some(schema) = self.schema else {
             return Err(bad("the file has no rows to take types from").with_hint("declare the predicate"));
         };
-        let picks = (0..schema.types.len()).map(|position| Pick { position: Some(position), name: None });
+        let picks =
+            (0..schema.types.len()).map(|position| Pick { source: Source::Cell(position), name: None });
         Ok(Shape { picks: picks.collect(), ..Shape::default() })
     }
 
@@ -111,54 +174,53 @@ impl<'a> Request<'a> {
         names.into_iter().flatten().map(|name| name.trim_start_matches('?'))
     }
 
-    fn by_name(self, header: &[String]) -> Option<Result<Vec<Option<usize>>>> {
-        let find_all = || {
-            let positions = self.declared_names().map(|name| find(header, name).map(Some));
-            let positions: Vec<_> = positions.collect::<Result<_>>()?;
-            match (1..positions.len()).find(|&index| positions[..index].contains(&positions[index])) {
-                Some(_) => Err(bad("two of the declared names match the same column of the header")
-                    .with_hint("choose the columns by position, as in `with columns = [1, 2]`")),
-                None => Ok(positions),
-            }
-        };
-        self.is_named_by(header).then(find_all)
+    fn by_name(self, header: &Header) -> Result<Vec<usize>> {
+        let positions: Vec<_> = self.declared_names().map(|name| header.find(name)).collect::<Result<_>>()?;
+        if positions.iter().collect::<FxHashSet<_>>().len() < positions.len() {
+            return Err(bad("two of the declared names match the same column of the header")
+                .with_hint("choose the columns by position, as in `with columns = [1, 2]`"));
+        }
+        Ok(positions)
     }
 
     fn chosen(
         self,
         choices: &[Choice],
-        header: Option<&[String]>,
+        header: Option<&Header>,
         width: usize,
-    ) -> Result<Vec<Option<usize>>> {
+        pick: impl Fn(usize) -> Pick,
+    ) -> Result<Vec<Pick>> {
         if let Some(schema) = self.schema.filter(|schema| schema.types.len() != choices.len()) {
             let (listed, name) = (counted(choices.len(), "column"), &schema.name);
             return Err(bad(format!("`columns` lists {listed}, but `{name}` has {}", schema.types.len())));
         }
-        let position = |choice: &Choice| match (choice, header) {
-            (Choice::RowNumber, _) => Ok(None),
-            (&Choice::Position(position), _) if position < width => Ok(Some(position)),
+        let chosen = |choice: &Choice| match (choice, header) {
+            (Choice::RowNumber, _) => Ok(Pick { source: Source::RowNumber, name: None }),
+            (Choice::Fixed { name, value }, _) => {
+                Ok(Pick { source: Source::Fixed(value.clone()), name: Some(name.clone()) })
+            }
+            (&Choice::Position(position), _) if position < width => Ok(pick(position)),
             (Choice::Position(position), _) => {
                 Err(bad(format!("`columns` asks for column {}, but the file has {width}", position + 1))
                     .with_hint("if the rows are not split as they should be, name the `delimiter`"))
             }
-            (Choice::Name(name), Some(header)) => find(header, name).map(Some),
+            (Choice::Name(name), Some(header)) => header.find(name).map(&pick),
             (Choice::Name(name), None) => {
                 Err(bad(format!("`columns` asks for {name:?}, but there is no header"))
                     .with_hint("choose the columns by position, as in `with columns = [1, 2]`"))
             }
         };
-        choices.iter().map(position).collect()
+        choices.iter().map(chosen).collect()
     }
 
-    fn check_width(self, header: Option<&[String]>, width: usize) -> Result<()> {
+    fn check_width(self, header: Option<&Header>, width: usize) -> Result<()> {
         let Some(schema) = self.schema.filter(|schema| schema.types.len() != width) else { return Ok(()) };
         let mut message = format!("the file has {}", counted(width, "column"));
         if let Some(header) = header {
-            message += &format!(" ({})", listed(header));
+            message += &format!(" ({})", listed(header.cells));
         }
         message += &format!(", but `{}` has {}", schema.name, schema.types.len());
-        let absent =
-            |name: &&str| header.is_some_and(|header| !header.iter().any(|cell| same_name(cell, name)));
+        let absent = |name: &&str| header.is_some_and(|header| !header.has(name));
         if let Some(name) = self.declared_names().find(absent) {
             message += &format!(", and none is called {name:?}");
         }
@@ -170,9 +232,9 @@ impl<'a> Request<'a> {
     }
 
     /// Warns where columns go in order although the header has a declared name somewhere else.
-    fn misplaced_name(self, header: &[String]) -> Option<String> {
+    fn misplaced_name(self, header: &Header) -> Option<String> {
         self.declared_names().enumerate().find_map(|(index, name)| {
-            let position = find(header, name).ok().filter(|&position| position != index)?;
+            let position = header.position(name).filter(|&position| position != index)?;
             Some(format!(
                 "the header lacks some declared names, so columns go in order and `{name}` is filled from \
                  column {}, not {}; choose others with `columns`",
@@ -181,34 +243,4 @@ impl<'a> Request<'a> {
             ))
         })
     }
-}
-
-pub(super) fn same_name(cell: &str, name: &str) -> bool {
-    cell.trim().chars().flat_map(char::to_lowercase).eq(name.trim().chars().flat_map(char::to_lowercase))
-}
-
-/// The one column with this name, in the same case if there is a choice.
-fn find(header: &[String], name: &str) -> Result<usize> {
-    let mut found: Vec<usize> =
-        (0..header.len()).filter(|&position| same_name(&header[position], name)).collect();
-    if found.iter().any(|&position| header[position] == name) {
-        found.retain(|&position| header[position] == name);
-    }
-    match found[..] {
-        [position] => Ok(position),
-        [] => {
-            Err(bad(format!("no column is called {name:?}"))
-                .with_hint(format!("there are {}", listed(header))))
-        }
-        [first, second, ..] => {
-            Err(bad(format!("columns {} and {} are both called {name:?}", first + 1, second + 1))
-                .with_hint("choose the columns by position, as in `with columns = [1, 2]`"))
-        }
-    }
-}
-
-fn listed(header: &[String]) -> String {
-    const MAX_NAMES: usize = 20;
-    let names: Vec<String> = header.iter().take(MAX_NAMES).map(|name| shown(name.as_bytes())).collect();
-    names.join(", ") + if header.len() > MAX_NAMES { ", ..." } else { "" }
 }

@@ -11,12 +11,16 @@ pub(super) type Outcome<T> = Result<T, Fault>;
 
 #[derive(Debug)]
 pub(super) enum Fault {
-    /// In the row at this offset of the decoded text. In a Parquet file, the offset counts rows.
+    /// In the row at this offset of the decoded text.
     At(u64, Error),
+    /// In the row of this number, from 0, of a file that holds its values by column.
+    InRow(u64, Error),
     /// In the file as a whole.
     InFile(Error),
     /// The text is not in its supposed encoding at this offset.
     Undecodable(u64),
+    /// A JSON object has a key that the first rows lack, so the columns must be found from all rows.
+    UnseenKey,
     /// Nothing to do with the file's content.
     Other(Error),
 }
@@ -31,6 +35,14 @@ impl Fault {
         match self {
             Fault::At(offset, error) => Fault::At(base + offset, error),
             Fault::Undecodable(offset) => Fault::Undecodable(base + offset),
+            other => other,
+        }
+    }
+
+    /// For a reader whose offsets count rows.
+    pub fn by_row(self) -> Fault {
+        match self {
+            Fault::At(row, error) => Fault::InRow(row, error),
             other => other,
         }
     }
@@ -76,7 +88,7 @@ pub(super) fn counted(count: usize, noun: &str) -> String {
 }
 
 #[cfg(not(feature = "parquet"))]
-pub(super) fn no_parquet() -> Error {
-    Error::new(ErrorKind::Unsupported, "this build cannot read or write Parquet files")
-        .with_hint("turn on the feature `parquet` of the crate `juggledb`")
+pub(super) fn lacks_feature(feature: &str) -> Error {
+    Error::new(ErrorKind::Unsupported, format!("this build cannot read or write {feature} files"))
+        .with_hint(format!("turn on the feature `{feature}` of the crate `juggledb`"))
 }

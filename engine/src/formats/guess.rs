@@ -4,7 +4,7 @@
 use juggledb_lang::ir::Type;
 
 use super::cell::{Cell, Sink};
-use super::columns::Shape;
+use super::columns::{DecimalComma, Shape};
 use super::fault::{Outcome, shown};
 use super::number::{self, Mark, Spelling};
 
@@ -17,7 +17,7 @@ enum Kind {
     Int,
     Float,
     Boolean,
-    /// Digits that do not fit 64 bits.
+    /// A whole number that does not fit 64 bits.
     Huge,
     /// JSON's `"inf"`, which is a float only among numbers.
     Infinity,
@@ -29,6 +29,10 @@ enum Kind {
 pub(super) struct Tally {
     counts: [usize; 7],
     first_text: Option<String>,
+    /// The first whole number that a float would not hold exactly.
+    first_long: Option<String>,
+    /// What the formats that have types say.
+    stated: Option<Type>,
 }
 
 impl Tally {
@@ -41,47 +45,77 @@ impl Tally {
         self.count(Kind::Text) > MAX_STRAY_TEXTS
     }
 
+    /// Takes in the tally of a later block or file.
+    pub fn add(&mut self, later: Tally) {
+        self.counts.iter_mut().zip(later.counts).for_each(|(count, more)| *count += more);
+        self.first_text = self.first_text.take().or(later.first_text);
+        self.first_long = self.first_long.take().or(later.first_long);
+        self.stated = self.stated.into_iter().chain(later.stated).reduce(wider);
+    }
+
     pub fn ty(&self) -> Type {
-        let [_, int, float, boolean, huge, infinity, text] = self.counts.map(|count| count > 0);
-        if text || boolean && (int || float || huge || infinity) {
-            Type::String
-        } else if boolean {
-            Type::Boolean
-        } else if float || infinity && int {
-            Type::Float
-        } else if int && !huge {
-            Type::Int
-        } else {
-            Type::String
+        match self.stated.into_iter().chain(self.shown_type()).reduce(wider) {
+            Some(Type::Float) if self.first_long.is_some() => Type::String,
+            ty => ty.unwrap_or(Type::String),
         }
     }
 
-    /// The first of a few cells that keep a column of numbers from being one, such as a unit or `#DIV/0!`.
-    pub fn stray_text(&self) -> Option<&str> {
+    fn shown_type(&self) -> Option<Type> {
+        let [_, int, float, boolean, huge, infinity, text] = self.counts.map(|count| count > 0);
+        if text || boolean && (int || float || huge || infinity) {
+            Some(Type::String)
+        } else if boolean {
+            Some(Type::Boolean)
+        } else if float || infinity && int {
+            Some(Type::Float)
+        } else if huge || infinity {
+            Some(Type::String)
+        } else {
+            int.then_some(Type::Int)
+        }
+    }
+
+    /// Why a column of numbers is none, if a few cells are to blame: a unit, `#DIV/0!` or a long id.
+    pub fn why_strings(&self) -> Option<String> {
         let numbers = self.count(Kind::Int) + self.count(Kind::Float);
-        self.first_text.as_deref().filter(|_| !self.is_settled() && numbers > self.count(Kind::Text))
+        if let Some(text) = &self.first_text {
+            let is_stray = !self.is_settled() && numbers > self.count(Kind::Text);
+            return is_stray.then(|| format!("is mostly numbers, but is read as strings because of {text}"));
+        }
+        let long = self.first_long.as_ref().filter(|_| self.count(Kind::Float) > 0)?;
+        Some(format!("is read as strings, because it has fractions, and a float would lose digits of {long}"))
+    }
+}
+
+/// The type that holds the values of both.
+fn wider(a: Type, b: Type) -> Type {
+    match (a, b) {
+        _ if a == b => a,
+        (Type::Int | Type::Float, Type::Int | Type::Float) => Type::Float,
+        (Type::Int | Type::Float, Type::Complex) | (Type::Complex, Type::Int | Type::Float) => Type::Complex,
+        _ => Type::String,
     }
 }
 
 pub(super) struct Guesser<'a> {
     shape: &'a Shape,
+    /// For each pick, as are the tallies.
+    stated: &'a [Option<Type>],
     mark: Option<Mark>,
-    /// For each pick.
     pub tallies: Vec<Tally>,
     pub rows: u64,
 }
 
 impl<'a> Guesser<'a> {
-    pub fn new(shape: &'a Shape, mark: Option<Mark>) -> Guesser<'a> {
-        Guesser { shape, mark, tallies: vec![Tally::default(); shape.picks.len()], rows: 0 }
+    pub fn new(shape: &'a Shape, stated: &'a [Option<Type>], mark: Option<Mark>) -> Guesser<'a> {
+        let mut guesser = Guesser { shape, stated, mark, tallies: Vec::new(), rows: 0 };
+        guesser.discard();
+        guesser
     }
 
     /// Empties the guesser of a later block into this one.
     pub fn merge(&mut self, later: &mut Guesser) {
-        for (tally, later) in self.tallies.iter_mut().zip(&mut later.tallies) {
-            tally.counts.iter_mut().zip(later.counts).for_each(|(count, more)| *count += more);
-            tally.first_text = tally.first_text.take().or(later.first_text.take());
-        }
+        self.tallies.iter_mut().zip(later.tallies.drain(..)).for_each(|(tally, later)| tally.add(later));
         self.rows += later.rows;
         later.discard();
     }
@@ -100,7 +134,7 @@ impl<'a> Guesser<'a> {
     }
 
     fn classify_slowly(&self, cell: Cell) -> Kind {
-        let commas_need_quotes = !self.shape.detects_decimal_comma;
+        let commas_need_quotes = self.shape.decimal_comma == DecimalComma::RuledOut;
         match cell {
             Cell::Null => Kind::Missing,
             Cell::Int(_) => Kind::Int,
@@ -141,7 +175,10 @@ impl<'a> Guesser<'a> {
         // `192.168.100.200` and `100,200,300` are more often an address and a list than numbers.
         let only_groups = text.contains('.') != text.contains(',') && text.matches(['.', ',']).count() > 1;
         number::quick_float(text.as_bytes()).or_else(|| number::any_float(text)).is_some_and(
-            |(_, spelling)| !only_groups && (spelling != Spelling::Comma || self.shape.detects_decimal_comma),
+            |(_, spelling)| {
+                !only_groups
+                    && (spelling != Spelling::Comma || self.shape.decimal_comma != DecimalComma::RuledOut)
+            },
         )
     }
 }
@@ -150,13 +187,25 @@ impl Sink for Guesser<'_> {
     #[inline(always)]
     fn row<'a>(&mut self, _: usize, cell: impl Fn(usize) -> Cell<'a>) -> Outcome<()> {
         for (index, pick) in self.shape.picks.iter().enumerate() {
-            let Some(position) = pick.position.filter(|_| !self.tallies[index].is_settled()) else {
+            if self.tallies[index].is_settled() || self.stated[index].is_some() {
                 continue;
+            }
+            let cell = match pick.position() {
+                Some(position) => cell(position),
+                None => pick.fixed_cell().unwrap_or(Cell::Null),
             };
-            let (kind, tally) = (self.classify(cell(position)), &mut self.tallies[index]);
+            let (kind, tally) = (self.classify(cell), &mut self.tallies[index]);
             tally.counts[kind as usize] += 1;
-            if kind == Kind::Text {
-                tally.first_text.get_or_insert_with(|| shown(cell(position).text().as_bytes()));
+            match (kind, cell) {
+                (Kind::Text, _) => _ = tally.first_text.get_or_insert_with(|| shown(cell.text().as_bytes())),
+                (Kind::Int | Kind::Huge, Cell::Bare(text) | Cell::Quoted(text))
+                    if text.len() > 15
+                        && tally.first_long.is_none()
+                        && number::is_too_long_for_float(&cell.text()) =>
+                {
+                    tally.first_long = Some(shown(text));
+                }
+                _ => {}
             }
         }
         self.rows += 1;
@@ -164,7 +213,7 @@ impl Sink for Guesser<'_> {
     }
 
     fn discard(&mut self) {
-        self.tallies.fill(Tally::default());
+        self.tallies = self.stated.iter().map(|&stated| Tally { stated, ..Tally::default() }).collect();
         self.rows = 0;
     }
 }

@@ -6,18 +6,19 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::string::FromUtf8Error;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
-use flate2::bufread::MultiGzDecoder;
 use tempfile::{NamedTempFile, TempPath};
 
+use super::compression::Compression;
 use super::encoding::{Transcoder, passes_for_western, unmarked_utf16};
 use super::fault::{Fault, Outcome, bad, io_error, placed};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Small enough to stay in a core's cache from being read to being parsed.
-const BLOCK_BYTES: usize = 512 << 10;
+pub(super) const BLOCK_BYTES: usize = 512 << 10;
 
 /// The longest line, or row with quoted line breaks.
 pub(super) const MAX_ROW_BYTES: usize = 64 << 20;
@@ -50,10 +51,12 @@ pub(super) struct Input<'a> {
     /// A pipe can be read only once, so it is copied to here.
     _copy: Option<TempPath>,
     size: u64,
-    gzipped: bool,
+    compression: Option<Compression>,
     /// `None` stands for UTF-8 that nothing has confirmed.
     encoding: Option<&'static Encoding>,
     mark_bytes: u64,
+    /// Whether the encoding is Windows-1252 only because the text is not UTF-8.
+    pub is_assumed_western: bool,
 }
 
 impl<'a> Input<'a> {
@@ -72,9 +75,10 @@ impl<'a> Input<'a> {
             block_bytes: BLOCK_BYTES,
             _copy: copy,
             size: metadata.len(),
-            gzipped: false,
+            compression: None,
             encoding: None,
             mark_bytes: 0,
+            is_assumed_western: false,
         })
     }
 
@@ -85,8 +89,8 @@ impl<'a> Input<'a> {
     /// Finds the compression and the encoding from the first bytes. A byte-order mark overrules `asked`.
     pub fn recognise_text(&mut self, asked: Option<&'static Encoding>) -> Outcome<()> {
         let mut start = self.first_bytes()?;
-        if start.starts_with(b"\x1f\x8b") {
-            self.gzipped = true;
+        self.compression = Compression::of_content(&start);
+        if self.compression.is_some() {
             start = self.first_bytes()?;
         }
         if let Some((_, what, hint)) = NOT_TEXT.iter().find(|(magic, ..)| start.starts_with(magic)) {
@@ -117,13 +121,13 @@ impl<'a> Input<'a> {
             passes = passes_for_western(text);
             passes
         })?;
-        self.encoding = passes.then_some(WINDOWS_1252);
+        (self.encoding, self.is_assumed_western) = (passes.then_some(WINDOWS_1252), passes);
         Ok(passes)
     }
 
     /// How many threads the file can keep busy.
     pub fn threads(&self) -> usize {
-        let text_bytes = if self.gzipped { self.size.saturating_mul(4) } else { self.size };
+        let text_bytes = if self.compression.is_some() { self.size.saturating_mul(4) } else { self.size };
         (text_bytes / self.block_bytes as u64).clamp(1, self.control.threads() as u64) as usize
     }
 
@@ -135,10 +139,29 @@ impl<'a> Input<'a> {
     /// About `bytes` of whole rows from `start`, and whether they reach the end of the file.
     pub fn head(&self, start: u64, bytes: usize, cutter: Cutter) -> Outcome<(String, bool)> {
         let mut text = Vec::new();
-        let block = Blocks { bytes, ..self.blocks(start, cutter)? }.read(&mut text)?;
+        let block = self.blocks(start, cutter)?.sized(bytes).read(&mut text)?;
         match String::from_utf8(text) {
             Ok(text) => Ok((text, block.is_last)),
             Err(error) => Err(Fault::Undecodable(start + error.utf8_error().valid_up_to() as u64)),
+        }
+    }
+
+    /// The whole text, however long, unless `is_hopeless` says so of its start.
+    pub fn whole(&self, is_hopeless: impl Fn(&[u8]) -> bool) -> Outcome<Option<String>> {
+        let (mut source, mut text) = (self.text_from(0)?, Vec::new());
+        loop {
+            let wanted = (3 * text.len()).max(4 << 10);
+            self.control.check()?;
+            self.control.reserve(wanted.min(4 * self.size as usize))?;
+            let read = source.by_ref().take(wanted as u64).read_to_end(&mut text);
+            let is_last = read.map_err(|error| self.unreadable(&error))? < wanted;
+            if is_hopeless(&text) {
+                return Ok(None);
+            } else if is_last {
+                let undecodable =
+                    |error: FromUtf8Error| Fault::Undecodable(error.utf8_error().valid_up_to() as u64);
+                return String::from_utf8(text).map(Some).map_err(undecodable);
+            }
         }
     }
 
@@ -163,6 +186,8 @@ impl<'a> Input<'a> {
         let (offset, error) = match fault {
             Fault::Other(error) => return error,
             Fault::InFile(error) => return placed(&self.name, &error),
+            Fault::InRow(row, error) => return placed(&format!("{}: row {}", self.name, row + 1), &error),
+            Fault::UnseenKey => return placed(&self.name, &bad("the file changed while it was read")),
             Fault::At(offset, error) => (offset, error),
             Fault::Undecodable(offset) => {
                 let error = bad(format!("the text is not valid {}", self.encoding.unwrap_or(UTF_8).name()));
@@ -178,7 +203,7 @@ impl<'a> Input<'a> {
         }
     }
 
-    fn line_at(&self, offset: u64) -> Outcome<usize> {
+    pub fn line_at(&self, offset: u64) -> Outcome<usize> {
         let mut line = 1;
         let anywhere: Cutter = |text| Some(text.len() - usize::from(text.ends_with(b"\r")));
         self.each_block(anywhere, |text, start| {
@@ -192,7 +217,7 @@ impl<'a> Input<'a> {
 
     /// Visits short blocks, each with its offset, while `visit` returns true.
     fn each_block(&self, cutter: Cutter, mut visit: impl FnMut(&[u8], u64) -> bool) -> Outcome<()> {
-        let mut blocks = Blocks { bytes: 16 << 10, ..self.blocks(0, cutter)? };
+        let mut blocks = self.blocks(0, cutter)?.sized(16 << 10);
         let mut text = Vec::new();
         loop {
             let block = blocks.read(&mut text)?;
@@ -203,33 +228,31 @@ impl<'a> Input<'a> {
     }
 
     fn text_from(&self, start: u64) -> Outcome<Box<dyn Read + Send>> {
+        let unreadable = |error: io::Error| self.unreadable(&error);
         let mut file = self.file()?;
         let foreign = self.encoding.filter(|&encoding| encoding != UTF_8);
-        let open = || -> io::Result<Box<dyn Read + Send>> {
-            if !self.gzipped && foreign.is_none() {
-                file.seek(SeekFrom::Start(self.mark_bytes + start))?;
-                return Ok(Box::new(file));
-            }
-            let mut text: Box<dyn BufRead + Send> = Box::new(BufReader::with_capacity(64 << 10, file));
-            if self.gzipped {
-                text = Box::new(BufReader::new(MultiGzDecoder::new(text)));
-            }
-            io::copy(&mut text.by_ref().take(self.mark_bytes), &mut io::sink())?;
-            let mut text: Box<dyn Read + Send> = match foreign {
-                Some(encoding) => Box::new(Transcoder::new(text, encoding)),
-                None => text,
-            };
-            io::copy(&mut text.by_ref().take(start), &mut io::sink())?;
-            Ok(text)
+        if self.compression.is_none() && foreign.is_none() {
+            file.seek(SeekFrom::Start(self.mark_bytes + start)).map_err(unreadable)?;
+            return Ok(Box::new(file));
+        }
+        let mut text: Box<dyn BufRead + Send> = Box::new(BufReader::with_capacity(64 << 10, file));
+        if let Some(compression) = self.compression {
+            text = Box::new(BufReader::new(compression.decoder(text)?));
+        }
+        io::copy(&mut text.by_ref().take(self.mark_bytes), &mut io::sink()).map_err(unreadable)?;
+        let mut text: Box<dyn Read + Send> = match foreign {
+            Some(encoding) => Box::new(Transcoder::new(text, encoding)),
+            None => text,
         };
-        open().map_err(|error| self.unreadable(&error))
+        io::copy(&mut text.by_ref().take(start), &mut io::sink()).map_err(unreadable)?;
+        Ok(text)
     }
 
     fn unreadable(&self, error: &io::Error) -> Fault {
-        if self.gzipped && error.raw_os_error().is_none() {
-            return Fault::InFile(bad(format!("the gzip data is damaged or cut short: {error}")));
+        match self.compression.filter(|_| error.raw_os_error().is_none()).map(Compression::name) {
+            Some(name) => Fault::InFile(bad(format!("the {name} data is damaged or cut short: {error}"))),
+            None => Fault::Other(io_error("read", &self.name, error)),
         }
-        Fault::Other(io_error("read", &self.name, error))
     }
 }
 
@@ -238,9 +261,8 @@ const NOT_TEXT: &[(&[u8], &str, &str)] = &[
     (b"PK\x03\x04", "a zip archive or a workbook", "unpack it, or save the sheet as CSV"),
     (b"\xd0\xcf\x11\xe0", "a workbook", "save the sheet as CSV"),
     (b"PAR1\x15", "a Parquet file", "add `with format = \"parquet\"`"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "unpack it, or compress it with gzip"),
-    (b"\xfd7zXZ\0", "compressed with xz", "unpack it, or compress it with gzip"),
-    (b"BZh91AY&SY", "compressed with bzip2", "unpack it, or compress it with gzip"),
+    (b"\xfd7zXZ\0", "compressed with xz", "unpack it, or compress it with gzip or zstd"),
+    (b"BZh91AY&SY", "compressed with bzip2", "unpack it, or compress it with gzip or zstd"),
     (b"\xff\xfe\0\0", "text in the encoding UTF-32", "save it as UTF-8"),
     (b"\0\0\xfe\xff", "text in the encoding UTF-32", "save it as UTF-8"),
 ];
@@ -279,6 +301,11 @@ pub(super) struct Blocks<'a> {
 }
 
 impl Blocks<'_> {
+    /// With about this many bytes in each later block.
+    pub fn sized(self, bytes: usize) -> Self {
+        Blocks { bytes, ..self }
+    }
+
     /// Replaces `text` by the next block.
     pub fn read(&mut self, text: &mut Vec<u8>) -> Outcome<Block> {
         let start = self.start;

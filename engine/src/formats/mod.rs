@@ -7,11 +7,14 @@
 //! - An import's words, string ids included, do not depend on the number of threads.
 //! - An export appears whole or not at all, and importing it gives the same tuples.
 //!
-//! A format's reader ([`reader`]) hands rows of cells ([`cell`]) to a sink: [`load`] turns them into
-//! columns of words, and [`guess`] into types. Paths arrive resolved and permitted.
+//! An import's path is a [`dataset`] of files, which [`unite`] makes one table of. A format's [`reader`]
+//! hands rows of cells ([`cell`]) to a sink: [`load`] turns them into columns of words, and [`guess`]
+//! into types.
 
 mod cell;
 mod columns;
+mod compression;
+mod dataset;
 mod delimited;
 mod encoding;
 mod export;
@@ -22,6 +25,7 @@ mod input;
 mod json;
 mod load;
 mod matrix;
+mod names;
 mod number;
 mod options;
 #[cfg(feature = "parquet")]
@@ -30,12 +34,16 @@ mod pipeline;
 mod reader;
 mod rows;
 mod scan;
+mod sniff;
 mod staged;
 #[cfg(test)]
 mod tests;
+mod unite;
 
+pub(crate) use dataset::Dataset;
 pub(crate) use encoding::decode_program;
 pub(crate) use export::export;
-pub(crate) use import::{import, sniff};
+pub(crate) use import::import;
 pub(crate) use options::{Options, Setting};
+pub(crate) use sniff::sniff;
 pub(crate) use staged::Staged;

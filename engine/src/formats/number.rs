@@ -87,6 +87,43 @@ pub(super) fn int(text: &str, mark: Option<Mark>) -> Option<i64> {
     text.parse().ok().or_else(|| ungrouped(text, thousands(mark?))?.parse().ok())
 }
 
+/// A whole number that is spelled as a float, as in `5.0` or `1e+05`.
+pub(super) fn whole_float(text: &str, mark: Option<Mark>) -> Option<i64> {
+    let mark = mark.or_else(|| match any_float(text)?.1 {
+        Spelling::Neutral | Spelling::Point => Some(Mark::Point),
+        Spelling::Comma => Some(Mark::Comma),
+        Spelling::PointOrThousands | Spelling::CommaOrThousands => None,
+    })?;
+    // Whoever wrote `1.23456789012346E+17` has rounded its last digits away.
+    let is_rounded =
+        |int: i64| int.unsigned_abs() > 1 << 53 && text.contains(['e', 'E']) && text.contains(['.', ',']);
+    scaled(text, mark, 0).filter(|&int| !is_rounded(int))
+}
+
+/// The number's exact value times `10^places`, if that is whole and fits.
+pub(super) fn scaled(text: &str, mark: Mark, places: u32) -> Option<i64> {
+    float(text, mark).filter(|float| float.is_finite())?;
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let fraction =
+        mantissa.split_once(if mark == Mark::Point { '.' } else { ',' }).map_or("", |parts| parts.1);
+    let digits: String = mantissa.chars().filter(char::is_ascii_digit).collect();
+    let significant = digits.trim_end_matches('0');
+    if significant.is_empty() {
+        return Some(0);
+    }
+    let zeros = (digits.len() - significant.len()) as i64 - fraction.len() as i64 + i64::from(places);
+    let power = 10_i128.checked_pow(exponent.parse::<i64>().ok()?.checked_add(zeros)?.try_into().ok()?)?;
+    let size = significant.parse::<i128>().ok()?.checked_mul(power)?;
+    (if text.starts_with('-') { -size } else { size }).try_into().ok()
+}
+
+/// Whether a float would lose some of the digits of this whole number.
+pub(super) fn is_too_long_for_float(text: &str) -> bool {
+    let digits: String = text.chars().filter(char::is_ascii_digit).collect();
+    let is_kept = |float: f64| format!("{float:.0}") == digits || float.to_string() == digits;
+    digits.len() > 15 && !digits.parse().is_ok_and(is_kept)
+}
+
 /// Never NaN, and infinite only if spelled so.
 pub(super) fn float(text: &str, mark: Mark) -> Option<f64> {
     if !text.is_ascii() {
@@ -137,6 +174,15 @@ pub(super) fn complex(text: &str, mark: Mark) -> Option<(f64, f64)> {
 /// `true` or `false`, in any case.
 pub(super) fn boolean(text: &str) -> Option<bool> {
     [false, true].into_iter().find(|&truth| text.eq_ignore_ascii_case(if truth { "true" } else { "false" }))
+}
+
+/// Also the spellings that only a declaration makes a boolean: `1`, `0`, and PostgreSQL's `t` and `f`.
+pub(super) fn declared_boolean(text: &str) -> Option<bool> {
+    match text {
+        "1" | "t" | "T" => Some(true),
+        "0" | "f" | "F" => Some(false),
+        _ => boolean(text),
+    }
 }
 
 /// Whether the text is how files say that a number is absent.

@@ -5,6 +5,7 @@ use std::path::Path;
 use encoding_rs::Encoding;
 use juggledb_lang::ir::Const;
 
+use super::compression::Compression;
 use super::number::Mark;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -21,6 +22,8 @@ pub(super) enum Format {
     Tsv,
     Facts,
     Text,
+    /// Any of the three above with `escapes = true`: the text of PostgreSQL's `COPY`.
+    Escaped,
     JsonLines,
     Json,
     MatrixMarket,
@@ -42,6 +45,17 @@ impl Format {
         })
     }
 
+    /// The format of the extension, or of the one before that of a compression.
+    pub fn of_name(path: &Path) -> Option<Format> {
+        let plain = if Compression::of_name(path).is_some() { Path::new(path.file_stem()?) } else { path };
+        Format::named(plain.extension()?.to_str()?)
+    }
+
+    /// Whether programs write it with nothing but rows: no quotes, padding, titles or comments.
+    pub fn is_verbatim(self) -> bool {
+        matches!(self, Format::Facts | Format::Escaped)
+    }
+
     /// Whether a file starts with a header where nothing else tells.
     pub fn expects_header(self) -> bool {
         matches!(self, Format::Csv | Format::Tsv)
@@ -55,6 +69,11 @@ pub(super) enum Choice {
     /// From 0.
     Position(usize),
     RowNumber,
+    /// A column that this file of several lacks, with what its folder's name gives for it, if anything.
+    Fixed {
+        name: String,
+        value: Option<String>,
+    },
 }
 
 /// How to read or write a file. What is `None` is detected, or goes by the format.
@@ -69,10 +88,14 @@ pub(crate) struct Options {
     pub(super) decimal: Option<Mark>,
     pub(super) skips_missing: bool,
     pub(super) raw_formulas: bool,
+    pub(super) escapes: Option<bool>,
+    /// The rows and columns of a matrix.
+    pub(super) size: Option<[i64; 2]>,
     pub(super) columns: Option<Vec<Choice>>,
 }
 
-const EXPORT_OPTIONS: &[&str] = &["format", "delimiter", "header", "encoding", "decimal", "formulas"];
+const EXPORT_OPTIONS: &[&str] =
+    &["format", "delimiter", "header", "encoding", "decimal", "formulas", "escapes", "size"];
 const IMPORT_OPTIONS: &[&str] = &[
     "format",
     "delimiter",
@@ -84,6 +107,7 @@ const IMPORT_OPTIONS: &[&str] = &[
     "mode",
     "columns",
     "formulas",
+    "escapes",
 ];
 
 impl Options {
@@ -100,11 +124,19 @@ impl Options {
         self.replaces
     }
 
-    /// The format that is asked for, or else that of the extension before any `.gz`.
-    pub(super) fn format(&self, path: &Path) -> Format {
-        let plain =
-            if has_gzip_extension(path) { Path::new(path.file_stem().unwrap_or_default()) } else { path };
-        self.format.or_else(|| Format::named(plain.extension()?.to_str()?)).unwrap_or(Format::Text)
+    /// The format that is asked for, or else the one that the file's name suggests.
+    pub(super) fn format(&self, suggested: Option<Format>) -> Result<Format> {
+        let is_plain = |delimiter: &str| matches!(delimiter, "\t" | "," | ";" | "|");
+        match self.format.or(suggested).unwrap_or(Format::Text) {
+            format if self.escapes != Some(true) => Ok(format),
+            Format::Tsv | Format::Text | Format::Facts if self.delimiter.as_deref().is_none_or(is_plain) => {
+                Ok(Format::Escaped)
+            }
+            _ => Err(Error::new(
+                ErrorKind::Import,
+                "`escapes` is for the formats `tsv`, `text` and `facts`, split by tabs, `,`, `;` or `|`",
+            )),
+        }
     }
 
     pub(super) fn guards_formulas(&self, format: Format) -> bool {
@@ -151,7 +183,11 @@ impl Options {
             }
             ("delimiter", _) => self.delimiter = Some(text.to_owned()),
             ("header", Setting::One(Const::Boolean(header))) => self.header = Some(*header),
-            ("header", _) => return Err("true or false"),
+            ("escapes", Setting::One(Const::Boolean(escapes))) => self.escapes = Some(*escapes),
+            ("header" | "escapes", _) => return Err("true or false"),
+            ("size", _) => {
+                self.size = Some(size(setting).ok_or("the numbers of rows and columns, such as [3, 4]")?)
+            }
             ("skip", Setting::One(Const::Int(lines @ 0..))) => self.skip = usize::try_from(*lines).ok(),
             ("skip", _) => return Err("a number of lines"),
             ("encoding", _) => {
@@ -176,8 +212,12 @@ impl Options {
     }
 }
 
-pub(super) fn has_gzip_extension(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+fn size(setting: &Setting) -> Option<[i64; 2]> {
+    let Setting::List(entries) = setting else { return None };
+    match entries[..] {
+        [Const::Int(rows @ 0..), Const::Int(columns @ 0..)] => Some([rows, columns]),
+        _ => None,
+    }
 }
 
 /// Takes the labels of the Encoding Standard, and spellings such as `latin-1` that lack only a hyphen.

@@ -5,6 +5,8 @@
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use juggledb_storage::parallel::on_threads;
+
 use super::fault::{Fault, Outcome};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,7 +23,7 @@ impl Flow {
 
 /// Each thread makes a worker with `new`, and then repeats three stages. `fetch` gives the worker
 /// the next piece and says whether more follow, `work` runs in parallel, and `merge` sees the pieces
-/// in the order of fetching and may stop early. With one thread, none is started.
+/// in the order of fetching and may stop early.
 pub(super) fn in_order<W>(
     threads: usize,
     new: impl Fn() -> W + Sync,
@@ -64,13 +66,7 @@ pub(super) fn in_order<W>(
             merged.notify_all();
         }
     };
-    std::thread::scope(|scope| {
-        for _ in 1..threads {
-            // If the system has no more threads to give, the others do the work.
-            std::thread::Builder::new().spawn_scoped(scope, run).ok();
-        }
-        run();
-    });
+    on_threads(threads, &run);
     lock(&merging).fault.take().map_or(Ok(()), Err)
 }
 

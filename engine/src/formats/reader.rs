@@ -3,37 +3,64 @@
 use juggledb_lang::ir::Type;
 
 use super::cell::Sink;
-use super::columns::{Request, Shape};
+use super::columns::{Heading, Request, Shape};
 use super::delimited::Delimited;
-use super::fault::Outcome;
+use super::fault::{Fault, Outcome};
 use super::input::Input;
-use super::json::Json;
-use super::matrix::Matrix;
+use super::json::{Frame, Json};
+use super::matrix::{Matrix, Summed};
 use super::number::Mark;
 use super::options::{Format, Options};
 #[cfg(feature = "parquet")]
 use super::parquet::Parquet;
 use super::pipeline::Flow;
 use super::scan::scan;
+use crate::error::Result;
 
 /// A file whose top has been read: it is known where its rows start and how they are split.
 pub(super) enum Reader {
     Delimited(Delimited),
     Json(Json),
+    Frame(Frame),
     Matrix(Matrix),
+    Summed(Summed),
     #[cfg(feature = "parquet")]
     Parquet(Parquet),
+}
+
+/// Runs `read`, and again if the file turns out to be Windows-1252 or to have more keys than at its top.
+/// An error gets the file's name and its line.
+pub(super) fn with_retries<T>(
+    input: &mut Input,
+    format: Format,
+    mut request: Request,
+    read: impl Fn(&Input, Request) -> Outcome<T>,
+) -> Result<T> {
+    let mut attempts = || {
+        if format != Format::Parquet {
+            input.recognise_text(request.options.encoding)?;
+        }
+        loop {
+            match read(input, request) {
+                Err(Fault::Undecodable(_)) if input.fall_back_to_western()? => {}
+                Err(Fault::UnseenKey) if !request.has_late_keys => request.has_late_keys = true,
+                outcome => return outcome,
+            }
+        }
+    };
+    attempts().map_err(|fault| input.explain(fault))
 }
 
 impl Reader {
     pub fn open(input: &Input, format: Format, request: Request) -> Outcome<(Reader, Shape)> {
         match format {
-            Format::Csv | Format::Tsv | Format::Facts | Format::Text => {
+            Format::Csv | Format::Tsv | Format::Facts | Format::Text | Format::Escaped => {
                 Delimited::open(input, format, request).map(|(file, shape)| (Reader::Delimited(file), shape))
             }
-            Format::Json | Format::JsonLines => {
-                Json::open(input, format, request).map(|(file, shape)| (Reader::Json(file), shape))
-            }
+            Format::Json | Format::JsonLines => match Frame::read(input, format, request)? {
+                Some(frame) => frame.shape(request).map(|shape| (Reader::Frame(frame), shape)),
+                None => Json::open(input, format, request).map(|(file, shape)| (Reader::Json(file), shape)),
+            },
             Format::MatrixMarket => {
                 Matrix::open(input, request).map(|(file, shape)| (Reader::Matrix(file), shape))
             }
@@ -42,14 +69,32 @@ impl Reader {
                 Parquet::open(input, request).map(|(file, shape)| (Reader::Parquet(file), shape))
             }
             #[cfg(not(feature = "parquet"))]
-            Format::Parquet => Err(super::fault::no_parquet().into()),
+            Format::Parquet => Err(super::fault::lacks_feature("parquet").into()),
+        }
+    }
+
+    /// What the file calls its columns, whichever of them are wanted.
+    pub fn heading(input: &Input, format: Format, request: Request) -> Outcome<Heading> {
+        match format {
+            Format::Csv | Format::Tsv | Format::Facts | Format::Text | Format::Escaped => {
+                Delimited::heading(input, format, request)
+            }
+            Format::Json | Format::JsonLines => match Frame::read(input, format, request)? {
+                Some(frame) => Ok(Heading::Names(frame.names)),
+                None => Json::heading(input, format, request),
+            },
+            Format::MatrixMarket => Ok(Heading::Unnamed),
+            #[cfg(feature = "parquet")]
+            Format::Parquet => Parquet::heading(input),
+            #[cfg(not(feature = "parquet"))]
+            Format::Parquet => Err(super::fault::lacks_feature("parquet").into()),
         }
     }
 
     /// The type of the file's column, if the format states it.
     pub fn stated_type(&self, position: usize) -> Option<Type> {
         match self {
-            Reader::Delimited(_) | Reader::Json(_) => None,
+            Reader::Delimited(_) | Reader::Json(_) | Reader::Frame(_) | Reader::Summed(_) => None,
             Reader::Matrix(matrix) => Some(matrix.column_type(position)),
             #[cfg(feature = "parquet")]
             Reader::Parquet(parquet) => parquet.column_type(position),
@@ -71,9 +116,20 @@ impl Reader {
         match self {
             Reader::Delimited(delimited) => scan(input, delimited, new_sink, merge),
             Reader::Json(json) => scan(input, json, new_sink, merge),
+            Reader::Frame(frame) => frame.scan(new_sink(), merge).map_err(Fault::by_row),
             Reader::Matrix(matrix) => matrix.scan(input, new_sink, merge),
+            Reader::Summed(entries) => entries.scan(new_sink(), merge),
             #[cfg(feature = "parquet")]
-            Reader::Parquet(parquet) => parquet.scan(input, new_sink, merge),
+            Reader::Parquet(parquet) => parquet.scan(input, new_sink, merge).map_err(Fault::by_row),
+        }
+    }
+
+    /// What there is to say of the file once it has been scanned.
+    pub fn notice(&self) -> Option<String> {
+        match self {
+            Reader::Delimited(delimited) => delimited.notice(),
+            Reader::Matrix(matrix) => matrix.notice(),
+            _ => None,
         }
     }
 }

@@ -15,7 +15,6 @@ pub(super) struct Rows<'a> {
     pub types: &'a [Type],
     /// Distinct in any case: the declared names, or else `c1`, `c2` and so on.
     pub names: Vec<String>,
-    pub has_declared_names: bool,
     pub cx: Context<'a>,
     sorted: SortedRows,
 }
@@ -25,11 +24,10 @@ impl<'a> Rows<'a> {
         let declared = schema.names.iter().flatten();
         let mut names: Vec<String> = declared.map(|name| name.trim_start_matches('?').to_owned()).collect();
         let distinct: FxHashSet<String> = names.iter().map(|name| name.to_lowercase()).collect();
-        let has_declared_names = distinct.len() == schema.types.len();
-        if !has_declared_names {
+        if distinct.len() != schema.types.len() {
             names = (1..=schema.types.len()).map(|column| format!("c{column}")).collect();
         }
-        Ok(Rows { types: &schema.types, names, has_declared_names, cx, sorted: sorted_rows(table, cx)? })
+        Ok(Rows { types: &schema.types, names, cx, sorted: sorted_rows(table, cx)? })
     }
 
     pub fn len(&self) -> usize {

@@ -53,9 +53,9 @@ impl Environment for Scope<'_> {
     fn sniff(&mut self, import: &Transfer) -> Result<Option<Columns>> {
         let place = import.origin.span.start;
         if !self.sniffed.contains_key(&place) {
-            let path = self.request.files.resolve(import)?;
+            let dataset = self.request.files.dataset(import)?;
             let sniffed = formats::Options::for_import(settings(import))
-                .and_then(|options| formats::sniff(&path, &options, self.cx))
+                .and_then(|options| formats::sniff(&dataset, &options, self.cx))
                 .map_err(|error| error.at(&import.origin))?;
             self.notices.extend(sniffed.notices);
             self.sniffed.insert(place, Columns { types: sniffed.types, names: sniffed.names });

@@ -8,6 +8,7 @@ use std::path::{Component::CurDir, Path, PathBuf};
 use juggledb_lang::Transfer;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::formats::Dataset;
 
 /// The files that imports and exports may reach.
 #[derive(Clone, Debug, Default)]
@@ -38,27 +39,50 @@ impl Files {
         }
     }
 
-    pub fn resolve(&self, transfer: &Transfer) -> Result<PathBuf> {
+    /// The file that an export writes.
+    pub fn resolve(&self, export: &Transfer) -> Result<PathBuf> {
+        let (path, root) = self.locate(export)?;
+        permitted(&path, root.as_deref(), export)
+    }
+
+    /// The files that an import reads.
+    pub fn dataset(&self, import: &Transfer) -> Result<Dataset> {
+        let (path, root) = self.locate(import)?;
+        Dataset::find(&path, &|path| permitted(path, root.as_deref(), import))
+            .map_err(|error| error.at(&import.origin))
+    }
+
+    /// The path from where it starts, and the folder that it must not leave, if there is one.
+    fn locate(&self, transfer: &Transfer) -> Result<(PathBuf, Option<PathBuf>)> {
         let written = Path::new(&*transfer.path);
         let start = self.folder.as_deref().filter(|_| !transfer.path_is_parameter);
         let refuse = |message: String| Error::new(ErrorKind::Io, message).at(&transfer.origin);
         match &self.access {
-            Access::Anywhere => Ok(start.unwrap_or(Path::new("")).join(written)),
+            Access::Anywhere => Ok((start.unwrap_or(Path::new("")).join(written), None)),
             Access::Nowhere => Err(refuse("this program may not touch files".into())
                 .with_hint("the host can allow a folder with `Options::allow_folder`")),
             Access::Within(allowed) => {
                 let root = allowed.canonicalize().map_err(|cause| {
                     refuse(format!("cannot find the allowed folder {}: {cause}", allowed.display()))
                 })?;
-                inside(&root, &start.unwrap_or(&root).join(written))
-                    .ok_or_else(|| refuse(format!("{} is not in an allowed folder", written.display())))
+                Ok((start.unwrap_or(&root).join(written), Some(root)))
             }
         }
     }
 }
 
+fn permitted(path: &Path, root: Option<&Path>, transfer: &Transfer) -> Result<PathBuf> {
+    root.map_or(Some(path.to_owned()), |root| inside(root, path)).ok_or_else(|| {
+        Error::new(ErrorKind::Io, format!("{} is not in an allowed folder", transfer.path))
+            .at(&transfer.origin)
+    })
+}
+
 /// The path with its folder resolved, if that and the file itself lie in `root`. The file need not exist.
 fn inside(root: &Path, path: &Path) -> Option<PathBuf> {
+    if path.is_dir() {
+        return path.canonicalize().ok().filter(|folder| folder.starts_with(root));
+    }
     let path = std::path::absolute(path).ok()?;
     let folder = path.parent()?.canonicalize().ok().filter(|folder| folder.starts_with(root))?;
     let file = folder.join(path.file_name()?);

@@ -46,9 +46,11 @@ impl Session {
         let mut imported: BTreeMap<&Name, (Batch, bool)> = BTreeMap::new();
         for import in &program.imports {
             let at = |error: Error| error.at(&import.origin);
-            let path = request.files.resolve(import)?;
+            let dataset = request.files.dataset(import)?;
             let options = formats::Options::for_import(settings(import)).map_err(at)?;
-            let file = formats::import(&path, &options, self.known(&import.pred)?, cx).map_err(at)?;
+            let file = formats::import(&dataset, &options, self.known(&import.pred)?, cx).map_err(at)?;
+            // Finding the types may have said the same.
+            report.notices.retain(|notice| !file.notices.contains(notice));
             report.notices.extend(file.notices);
             let none = Trie::empty(file.table.rows.arity());
             let ((rows, _), replaces) =

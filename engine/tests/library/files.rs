@@ -85,6 +85,25 @@ fn a_link_is_judged_by_where_it_leads() {
 }
 
 #[test]
+fn a_glob_or_a_folder_stays_in_the_allowed_folder() {
+    let host = Host::new();
+    fs::write(host.open.join("inner/m.csv"), "n\n3\n").unwrap();
+    for path in ["**/*.csv", "."] {
+        assert_eq!(host.import(path).unwrap().answers()[0].fetch::<i64>().unwrap(), [1, 3]);
+    }
+    let mut refused = vec!["../*.csv", "../*.absent", "../o*/n.csv"];
+    #[cfg(unix)]
+    {
+        std::os::unix::fs::symlink("../../beside.csv", host.open.join("inner/out.csv")).unwrap();
+        std::os::unix::fs::symlink("..", host.open.join("up")).unwrap();
+        refused.extend(["inner", "inner/*.csv", "u*/beside.csv", "u*/absent.csv"]);
+    }
+    for path in refused {
+        assert_eq!(host.import(path).unwrap_err().message(), format!("{path} is not in an allowed folder"));
+    }
+}
+
+#[test]
 fn an_export_appears_only_with_its_commit() {
     let (host, db) = (Host::new(), database("+n(1). n(x) -> x < 5. next(after) <- n(x), after = x + 1."));
     let out = host.open.join("out.csv");

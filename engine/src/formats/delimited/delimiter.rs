@@ -3,8 +3,9 @@
 //! The format's own delimiter is the fallback. Another must make a table of the rows, not merely
 //! occur in them: a list of names with `a;b` among them stays one column.
 
-use super::sample::Sample;
+use super::sample::{Row, Sample};
 use super::split::{BLANKS, Dialect, Quoting};
+use super::title::lacks_cell_for_row_names;
 use crate::formats::columns::Request;
 use crate::formats::number::Mark;
 use crate::formats::options::Format;
@@ -16,10 +17,14 @@ pub(super) const LIKELY: [&str; 5] = ["\t", ";", "|", ",", BLANKS];
 pub(in crate::formats) fn dialect(format: Format, delimiter: Option<&str>) -> Dialect {
     let (own, quoting) = match format {
         Format::Csv => (",", Quoting::Strict),
-        Format::Facts => ("\t", Quoting::Verbatim),
+        Format::Facts | Format::Escaped => ("\t", Quoting::Verbatim),
         _ => ("\t", Quoting::Lenient),
     };
-    Dialect { delimiter: delimiter.unwrap_or(own).to_owned(), quoting }
+    Dialect {
+        delimiter: delimiter.unwrap_or(own).to_owned(),
+        quoting,
+        has_escapes: format == Format::Escaped,
+    }
 }
 
 /// The sample of the best dialect.
@@ -28,7 +33,7 @@ pub(super) fn detect(text: &str, is_last: bool, format: Format, request: Request
     let wants_several = request.schema.is_some_and(|schema| schema.types.len() > 1);
     let is_candidate = |delimiter: &&str| match format {
         _ if *delimiter == own.dialect.delimiter || !text.contains(delimiter) => false,
-        Format::Facts => false,
+        Format::Facts | Format::Escaped => false,
         Format::Tsv => *delimiter != BLANKS && own.cells == 1 && wants_several,
         Format::Csv => *delimiter != BLANKS,
         _ => true,
@@ -70,12 +75,19 @@ fn makes_a_table(sample: &Sample, format: Format, request: Request) -> bool {
         _ if is_named(sample, request) => true,
         Some(1) => top == 0 && is_even(sample),
         Some(_) => true,
-        None if top == 0 => true,
+        None if top == 0 || lacks_cell_for_row_names(sample, format, request) => true,
+        None if format.expects_header() && has_short_rows_only(sample) => true,
         None => {
             let has_title = format == Format::Text || sample.rows[top].is_wordy();
             is_even(sample) && (sample.rows[top].follows_blank || has_title && sample.has_values_from(top))
         }
     }
+}
+
+/// Whether the rows that do not fit a first one of words are all shorter.
+fn has_short_rows_only(sample: &Sample) -> bool {
+    let first = &sample.rows[0];
+    first.is_wordy() && sample.rows.iter().all(|row| row.extent <= first.extent)
 }
 
 /// What speaks for a dialect, the weightiest first.
@@ -111,7 +123,14 @@ fn merit(sample: &Sample, request: Request) -> Merit {
 }
 
 fn is_named(sample: &Sample, request: Request) -> bool {
-    sample.rows.iter().any(|row| sample.fits(row) && request.is_named_by(&row.texts))
+    // A header may be wider than the short rows below it, or lack a cell above their names.
+    let could_be_header =
+        |index: usize, row: &Row| sample.fits(row) || index == 0 && row.extent > 1 && sample.cells > 1;
+    sample
+        .rows
+        .iter()
+        .enumerate()
+        .any(|(index, row)| could_be_header(index, row) && request.is_named_by(&row.texts))
 }
 
 /// Whether every row fits, from the first that does.

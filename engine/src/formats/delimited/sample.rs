@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 
 use juggledb_lang::ir::Type;
 
+use super::escapes;
 use super::split::{Dialect, Splitter};
 use crate::formats::cell::Cell;
-use crate::formats::columns::Pick;
 use crate::formats::fault::Fault;
 use crate::formats::number;
 
@@ -32,14 +32,23 @@ pub(in crate::formats) struct Row {
 
 impl Row {
     pub fn cell(&self, position: usize) -> Cell<'_> {
-        let text = self.texts.get(position).map_or("", String::as_str).as_bytes();
-        if self.quoted.get(position) == Some(&true) { Cell::Quoted(text) } else { Cell::Bare(text) }
+        match self.texts.get(position) {
+            Some(text) if self.quoted[position] => Cell::Quoted(text.as_bytes()),
+            Some(text) => Cell::Bare(text.as_bytes()),
+            None => Cell::Null,
+        }
     }
 
-    /// Whether a word stands where a number or a boolean belongs.
-    pub fn is_header_of(&self, picks: &[Pick], types: &[Type]) -> bool {
-        let mut typed = picks.iter().zip(types).filter(|&(_, &ty)| ty != Type::String);
-        typed.any(|(pick, _)| pick.position.is_some_and(|position| self.has_word_at(position)))
+    /// Whether the cell is of the type's kind, or missing. A number that does not fit is no name.
+    pub(super) fn could_hold(&self, position: usize, ty: Type) -> bool {
+        let text = self.texts.get(position).map_or("", |text| text.trim());
+        !self.has_word_at(position) || ty == Type::Boolean && number::declared_boolean(text).is_some()
+    }
+
+    pub(super) fn insert_empty_cell(&mut self) {
+        self.texts.insert(0, String::new());
+        self.quoted.insert(0, false);
+        self.extent += 1;
     }
 
     pub(super) fn has_word_at(&self, position: usize) -> bool {
@@ -86,6 +95,9 @@ impl Sample {
                 Ok(true) if rows.len() < MAX_ROWS => {}
                 outcome => break outcome.err(),
             }
+            if dialect.has_escapes {
+                escapes::rejoin(&mut fields, text.as_bytes());
+            }
             if fields.iter().all(|field| field.bytes(text.as_bytes()).trim_ascii().is_empty()) {
                 continue;
             }
@@ -109,6 +121,15 @@ impl Sample {
         let width =
             rows.iter().filter(|row| row.texts.len() == cells).map(|row| row.extent).max().unwrap_or(1);
         Sample { dialect, rows, malformed, cells, width }
+    }
+
+    /// Lets a header give the width where most rows below it are short.
+    pub fn widen_to_header(&mut self) {
+        let Some((header, rows)) = self.rows.split_first() else { return };
+        let widest = rows.iter().map(|row| row.extent).max().unwrap_or(0);
+        if header.is_wordy() && (self.cells + 1..=header.extent).contains(&widest) {
+            (self.cells, self.width) = (header.texts.len(), header.extent);
+        }
     }
 
     /// Whether the row has the table's number of cells, give or take empty ones at the end.

@@ -25,6 +25,7 @@ pub(in crate::formats) struct Dialect {
     /// Not empty, and without quotes or line ends.
     pub delimiter: String,
     pub quoting: Quoting,
+    pub has_escapes: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +33,7 @@ enum Form {
     Bare,
     Quoted,
     Escaped,
+    Absent,
 }
 
 /// A range of the text, inside any quotes.
@@ -43,9 +45,17 @@ pub(in crate::formats) struct Field {
 }
 
 impl Field {
+    /// What a short row has in place of its last cells.
+    pub const ABSENT: Field = Field { start: 0, end: 0, form: Form::Absent };
+
     #[inline(always)]
     fn new(start: usize, end: usize, form: Form) -> Field {
         Field { start: start as u32, end: end as u32, form }
+    }
+
+    /// Takes in a later field, and what stands between the two.
+    pub fn extend_over(&mut self, later: Field) {
+        self.end = later.end;
     }
 
     /// Whether it starts with something other than padding.
@@ -69,6 +79,7 @@ impl Field {
             (Form::Bare, _) => Cell::Bare(text),
             (Form::Quoted, _) => Cell::Quoted(text),
             (Form::Escaped, _) => Cell::Escaped(text),
+            (Form::Absent, _) => Cell::Null,
         }
     }
 }

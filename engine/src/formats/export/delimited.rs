@@ -5,10 +5,9 @@
 
 use super::output::Output;
 use crate::formats::cell::is_formula;
-use crate::formats::columns::same_name;
 use crate::formats::delimited::{BLANKS, Dialect, EMPTY_TUPLE, Quoting, dialect};
 use crate::formats::fault::shown;
-use crate::formats::number::{self, Mark};
+use crate::formats::number::{self, Mark, Spelling};
 use crate::formats::options::{Format, Options};
 use crate::formats::rows::{Rows, Stop, Value};
 
@@ -30,14 +29,11 @@ pub(super) fn write(rows: &Rows, format: Format, options: &Options, output: &mut
         numbers_can_split: dialect.delimiter.contains(|c: char| c.is_alphanumeric() || "+-.".contains(c)),
         guards_formulas: options.guards_formulas(format),
         has_decimal_comma: options.decimal == Some(Mark::Comma),
+        pads_fractions: options.decimal.is_none() && dialect.delimiter == ";",
         dialect,
         output,
     };
-    let has_header = match options.header {
-        Some(has_header) => has_header,
-        None => format.expects_header() || rows.has_declared_names && starts_like_a_header(rows)?,
-    };
-    if has_header && !rows.types.is_empty() {
+    if options.header.unwrap_or(format.expects_header()) && !rows.types.is_empty() {
         writer.row(&rows.names.iter().map(|name| Value::String(name)).collect::<Vec<_>>())?;
     }
     let mut values = Vec::new();
@@ -51,18 +47,6 @@ pub(super) fn write(rows: &Rows, format: Format, options: &Options, output: &mut
     Ok(())
 }
 
-/// Whether the first filled row holds the columns' names, so that it needs a true header above it.
-fn starts_like_a_header(rows: &Rows) -> Result<bool, Stop> {
-    for row in 0..rows.len() {
-        let text = |column| rows.value(row, column).map(|value| value.to_string());
-        let texts: Vec<String> = (0..rows.types.len()).map(text).collect::<Result<_, _>>()?;
-        if texts.iter().any(|text| !text.trim().is_empty()) {
-            return Ok(rows.names.iter().all(|name| texts.iter().any(|text| same_name(text, name))));
-        }
-    }
-    Ok(false)
-}
-
 struct DelimitedWriter<'a, 'b> {
     dialect: Dialect,
     /// For each byte, [`SPLITS`] and [`MISLEADS`] as they apply.
@@ -70,6 +54,8 @@ struct DelimitedWriter<'a, 'b> {
     numbers_can_split: bool,
     guards_formulas: bool,
     has_decimal_comma: bool,
+    /// Beside semicolons `1.234` reads both ways, so it is written `1.2340`.
+    pads_fractions: bool,
     output: &'a mut Output<'b>,
 }
 
@@ -77,7 +63,7 @@ impl DelimitedWriter<'_, '_> {
     fn row(&mut self, values: &[Value]) -> Result<(), Stop> {
         match values {
             [] => self.output.push(EMPTY_TUPLE),
-            [Value::String("")] if self.dialect.quoting == Quoting::Verbatim => {
+            [Value::String("")] if self.dialect.quoting == Quoting::Verbatim && !self.dialect.has_escapes => {
                 return Err(Stop::cannot("a .facts file cannot tell a lone empty string from a blank line"));
             }
             _ => {}
@@ -92,6 +78,12 @@ impl DelimitedWriter<'_, '_> {
                 }
                 Value::String(text) => self.cell(text, true)?,
                 _ if self.has_decimal_comma => self.cell(&value.to_string().replace('.', ","), false)?,
+                Value::Float(_) if self.pads_fractions => {
+                    let text = value.to_string();
+                    let reads_both_ways =
+                        matches!(number::any_float(&text), Some((_, Spelling::PointOrThousands)));
+                    self.output.text.extend([&*text, if reads_both_ways { "0" } else { "" }]);
+                }
                 _ if self.numbers_can_split => self.cell(&value.to_string(), false)?,
                 _ => self.output.push(value),
             }
@@ -104,11 +96,21 @@ impl DelimitedWriter<'_, '_> {
         let needs_quotes = classes & SPLITS != 0 || text.is_empty() && self.dialect.delimiter == BLANKS;
         let output = &mut self.output.text;
         match self.dialect.quoting {
+            _ if self.dialect.has_escapes => {
+                for c in text.chars() {
+                    match c {
+                        '\t' | '\n' | '\r' | '\\' => output.extend(c.escape_default()),
+                        _ if self.dialect.delimiter.starts_with(c) => output.extend(['\\', c]),
+                        _ => output.push(c),
+                    }
+                }
+            }
             Quoting::Verbatim if needs_quotes => {
-                return Err(Stop::cannot(format!(
-                    "a .facts file has no way to quote {}",
-                    shown(text.as_bytes())
-                )));
+                let why = format!("a .facts file has no way to quote {}", shown(text.as_bytes()));
+                return Err(Stop::unfit(
+                    why,
+                    "add `with escapes = true`, or export to a .csv or a .jsonl file",
+                ));
             }
             Quoting::Strict | Quoting::Lenient
                 if needs_quotes || is_string && (classes & MISLEADS != 0 || looks_like_no_string(text)) =>

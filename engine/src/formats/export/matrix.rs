@@ -1,11 +1,11 @@
-//! Writes a Matrix Market file in coordinate form, just large enough for its entries.
+//! Writes a Matrix Market file in coordinate form. Without a size, it is just large enough for its entries.
 
 use juggledb_lang::ir::Type;
 
 use super::output::Output;
 use crate::formats::rows::{Rows, Stop, Value};
 
-pub(super) fn write(rows: &Rows, output: &mut Output) -> Result<(), Stop> {
+pub(super) fn write(rows: &Rows, asked: Option<[i64; 2]>, output: &mut Output) -> Result<(), Stop> {
     let values = match rows.types {
         [Type::Int, Type::Int] => "pattern",
         [Type::Int, Type::Int, Type::Int] => "integer",
@@ -30,6 +30,13 @@ pub(super) fn write(rows: &Rows, output: &mut Output) -> Result<(), Stop> {
             }
         }
     }
+    let size = match asked {
+        Some(asked) if asked[0] < size[0] || asked[1] < size[1] => {
+            let why = format!("the entries reach to row {} and column {}", size[0], size[1]);
+            return Err(Stop::unfit(why, "give a larger `size`"));
+        }
+        asked => asked.unwrap_or(size),
+    };
     output.push(format_args!("%%MatrixMarket matrix coordinate {values} general\n"));
     output.push(format_args!("{} {} {}", size[0], size[1], rows.len()));
     output.end_line()?;

@@ -8,14 +8,14 @@ mod matrix;
 mod output;
 
 use std::fs::File;
+use std::io::Write;
 use std::path::Path;
 
-use flate2::Compression;
-use flate2::write::GzEncoder;
 use juggledb_lang::ir::Schema;
 
+use super::compression::Compression;
 use super::fault::{io_error, placed};
-use super::options::{Format, Options, has_gzip_extension};
+use super::options::{Format, Options};
 use super::rows::{Rows, Stop};
 use super::staged::Staged;
 use crate::context::Context;
@@ -32,21 +32,22 @@ pub(crate) fn export(
     cx: Context,
 ) -> Result<Staged> {
     let stage = || {
+        let format = options.format(Format::of_name(path))?;
         let (staged, file) = Staged::create(path)?;
         let rows = Rows::new(schema, table, cx)?;
-        match (options.format(path), has_gzip_extension(path)) {
-            (Format::Parquet, true) => {
-                return Err(Stop::cannot("Parquet is compressed inside, and takes no gzip"));
+        let text = |file: &mut dyn Write| {
+            write_text(&rows, format, options, Output::new(file, options.encoding, cx.control))
+        };
+        match (format, Compression::of_name(path)) {
+            (Format::Parquet, Some(compression)) => {
+                return Err(Stop::cannot(format!(
+                    "Parquet is compressed inside, and takes no {}",
+                    compression.name()
+                )));
             }
-            (Format::Parquet, false) => write_parquet(&rows, &file)?,
-            (format, true) => {
-                let mut gzip = GzEncoder::new(&file, Compression::new(3));
-                write_text(&rows, format, options, Output::new(&mut gzip, options.encoding, cx.control))?;
-                gzip.finish()?;
-            }
-            (format, false) => {
-                write_text(&rows, format, options, Output::new(&mut &file, options.encoding, cx.control))?;
-            }
+            (Format::Parquet, None) => write_parquet(&rows, &file)?,
+            (_, Some(compression)) => compression.encode(&file, text)?,
+            (_, None) => text(&mut &file)?,
         }
         file.sync_all()?;
         Ok(staged)
@@ -63,7 +64,7 @@ pub(crate) fn export(
 fn write_text(rows: &Rows, format: Format, options: &Options, mut output: Output) -> Result<(), Stop> {
     match format {
         Format::Json | Format::JsonLines => json::write(rows, format == Format::Json, &mut output)?,
-        Format::MatrixMarket => matrix::write(rows, &mut output)?,
+        Format::MatrixMarket => matrix::write(rows, options.size, &mut output)?,
         _ => delimited::write(rows, format, options, &mut output)?,
     }
     output.flush()
@@ -76,5 +77,5 @@ fn write_parquet(rows: &Rows, file: &File) -> Result<(), Stop> {
 
 #[cfg(not(feature = "parquet"))]
 fn write_parquet(_: &Rows, _: &File) -> Result<(), Stop> {
-    Err(super::fault::no_parquet().into())
+    Err(super::fault::lacks_feature("parquet").into())
 }

@@ -5,11 +5,12 @@
 use juggledb_lang::ir::Type;
 use juggledb_storage::{Word, float_to_word};
 
-use super::decimal::{self, Evidence};
+use super::mark::{self, Evidence};
+use super::oddities::Oddities;
 use super::strings::Strings;
 use crate::error::Error;
-use crate::formats::cell::{Cell, Sink, is_formula};
-use crate::formats::columns::Shape;
+use crate::formats::cell::{Cell, Oddity, Sink, is_formula};
+use crate::formats::columns::{Shape, Source};
 use crate::formats::fault::{Fault, Outcome, bad, shown};
 use crate::formats::number::{self, Mark};
 
@@ -20,11 +21,13 @@ pub(in crate::formats) struct Batch<'a> {
     pub(super) strings: Strings,
     pub(super) rows: usize,
     pub(super) skipped: usize,
+    pub(super) oddities: Oddities,
 }
 
 /// One column of a batch. Strings and row numbers are still those of this thread and this block.
 pub(super) struct Values {
-    pub position: Option<usize>,
+    position: Option<usize>,
+    pub is_row_number: bool,
     pub ty: Type,
     mark: Option<Mark>,
     pub words: Vec<Word>,
@@ -41,7 +44,8 @@ enum Failure {
 impl<'a> Batch<'a> {
     pub fn new(shape: &'a Shape, types: &[Type], marks: &[Option<Mark>], skips_missing: bool) -> Batch<'a> {
         let columns = shape.picks.iter().zip(types).zip(marks).map(|((pick, &ty), &mark)| Values {
-            position: pick.position,
+            position: pick.position(),
+            is_row_number: pick.source == Source::RowNumber,
             ty,
             mark,
             words: Vec::new(),
@@ -55,6 +59,7 @@ impl<'a> Batch<'a> {
             strings: Strings::default(),
             rows: 0,
             skipped: 0,
+            oddities: Oddities::default(),
         }
     }
 
@@ -71,11 +76,11 @@ impl Sink for Batch<'_> {
     fn row<'a>(&mut self, offset: usize, cell: impl Fn(usize) -> Cell<'a>) -> Outcome<()> {
         let mut is_whole = true;
         for (index, column) in self.columns.iter_mut().enumerate() {
-            let Some(position) = column.position else {
-                column.words.push((self.rows + self.skipped + 1) as Word);
-                continue;
+            let cell = match column.position {
+                Some(position) => cell(position),
+                None => (self.shape.picks[index].fixed_cell())
+                    .unwrap_or(Cell::Int((self.rows + self.skipped + 1) as Word)),
             };
-            let cell = cell(position);
             if let Some(word) = column.quick_word(cell, offset, &mut self.strings) {
                 column.words.push(word);
                 continue;
@@ -98,8 +103,12 @@ impl Sink for Batch<'_> {
         Ok(())
     }
 
+    fn note(&mut self, oddity: Oddity, offset: usize) {
+        self.oddities.note(oddity, offset);
+    }
+
     fn discard(&mut self) {
-        (self.rows, self.skipped) = (0, 0);
+        (self.rows, self.skipped, self.oddities) = (0, 0, Oddities::default());
         self.truncate();
         self.columns.iter_mut().for_each(|column| column.evidence = Evidence::default());
         self.strings.prune();
@@ -151,14 +160,13 @@ impl Values {
                 Some(strings.number(unguarded.unwrap_or(&whole_text).as_bytes()))
             }
             (Type::Int, Cell::Float(float), _) => exact_int(float),
-            (Type::Int, _, mark) => number::int(text, mark),
+            (Type::Int, _, mark) => number::int(text, mark).or_else(|| number::whole_float(text, mark)),
             (Type::Float, _, Some(mark)) => number::float(text, mark).map(float_to_word),
             (Type::Float, _, None) => number::any_float(text).map(|(float, spelling)| {
                 self.evidence.note(spelling, offset, cell);
                 float_to_word(float)
             }),
-            (Type::Boolean, ..) if matches!(text, "0" | "1") => Some(Word::from(text == "1")),
-            (Type::Boolean, ..) => number::boolean(text).map(Word::from),
+            (Type::Boolean, ..) => number::declared_boolean(text).map(Word::from),
             (Type::Complex, _, mark) => number::complex(text, mark.unwrap_or(Mark::Point)).map(|(re, im)| {
                 self.imaginary.push(float_to_word(im));
                 float_to_word(re)
@@ -182,7 +190,7 @@ impl Failure {
         let text = cell.text();
         let (text, quoted) = (text.trim(), shown(text.as_bytes()));
         if let Failure::Missing = self {
-            let found = if cell == Cell::Null { "null or absent" } else { &quoted };
+            let found = if cell == Cell::Null { "null, or absent from its row" } else { &quoted };
             return bad(format!("{label}: the {ty} is missing ({found})"))
                 .with_hint("to leave out such rows, add `with missing = \"skip\"`");
         }
@@ -194,10 +202,10 @@ impl Failure {
                 ("does not fit 64 bits", "declare the column as a float or a string")
             }
             Type::Int if is_grouped => {
-                ("is not an int, unless `decimal` says that it has a thousands separator", decimal::HINT)
+                ("is not an int, unless `decimal` says that it has a thousands separator", mark::HINT)
             }
             Type::Int if is_number => ("is not an int", "declare the column as a float"),
-            Type::Float if is_number => ("does not have the column's `decimal` mark", decimal::HINT),
+            Type::Float if is_number => ("does not have the column's `decimal` mark", mark::HINT),
             Type::Int => ("is not an int", "mend the cell, or declare the column as a string"),
             Type::Boolean => ("is not a boolean", "write true or false, or declare the column as a string"),
             Type::Complex => ("is not a complex number", "write it as in 1.5-2i"),

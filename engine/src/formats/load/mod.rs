@@ -4,19 +4,21 @@
 //! Only then do strings enter the dictionary and rows get their numbers, so neither depends on threads.
 
 mod batch;
-mod decimal;
+mod mark;
+mod oddities;
 mod strings;
 
 use juggledb_lang::ir::Type;
 use juggledb_storage::{Column, Word};
 
 pub(super) use batch::Batch;
-use decimal::Evidence;
+use mark::Evidence;
+use oddities::Oddities;
 
 use super::cell::Sink;
-use super::columns::Shape;
+use super::columns::{DecimalComma, Shape};
 use super::fault::Outcome;
-use super::number::Mark;
+use super::number::{Mark, Spelling};
 use crate::context::Context;
 use crate::table::Layout;
 
@@ -27,29 +29,34 @@ pub(super) struct Loaded {
     pub rows: usize,
     /// Rows left out for a missing value.
     pub skipped: usize,
+    pub oddities: Oddities,
+    /// The rows of the files before this one, from which `"#row"` counts on.
+    earlier_rows: usize,
     /// For each column of the predicate.
     evidence: Vec<Evidence>,
 }
 
 impl Loaded {
-    pub fn new(types: &[Type]) -> Loaded {
+    pub fn new(types: &[Type], earlier_rows: usize) -> Loaded {
         let words = types.iter().map(|&ty| Layout::of(ty).width()).sum();
         Loaded {
             levels: (0..words).map(|_| Column::default()).collect(),
             rows: 0,
             skipped: 0,
+            oddities: Oddities::default(),
+            earlier_rows,
             evidence: vec![Evidence::default(); types.len()],
         }
     }
 
     /// Empties the batch of the block at `offset` into the columns.
     pub fn merge(&mut self, batch: &mut Batch, offset: u64, cx: Context) -> Outcome<()> {
-        let rows_before = (self.rows + self.skipped) as Word;
+        let rows_before = (self.earlier_rows + self.rows + self.skipped) as Word;
         let ids = batch.strings.dictionary_ids(cx.strings)?;
         let mut level = 0;
         for (column, evidence) in batch.columns.iter_mut().zip(&mut self.evidence) {
-            match (column.position, column.ty) {
-                (None, _) => column.words.iter_mut().for_each(|word| *word += rows_before),
+            match (column.is_row_number, column.ty) {
+                (true, _) => column.words.iter_mut().for_each(|word| *word += rows_before),
                 (_, Type::String) => column.words.iter_mut().for_each(|word| *word = ids[*word as usize]),
                 _ => {}
             }
@@ -61,16 +68,23 @@ impl Loaded {
         }
         self.rows += batch.rows;
         self.skipped += batch.skipped;
+        self.oddities.merge(batch.oddities, offset);
         batch.discard();
         Ok(())
     }
 
     /// Sets the decimal mark of each column that was read with the wrong one, and says whether any was.
     pub fn correct_marks(&self, shape: &Shape, marks: &mut [Option<Mark>]) -> Outcome<bool> {
-        let file_has_commas = self.evidence.iter().any(Evidence::shows_comma);
+        let shows = |spelling| self.evidence.iter().any(|evidence| evidence.shows(spelling));
+        let comma = match shape.decimal_comma {
+            DecimalComma::RuledOut => DecimalComma::RuledOut,
+            _ if shows(Spelling::Comma) => DecimalComma::Likely,
+            _ if shows(Spelling::Point) => DecimalComma::Possible,
+            comma => comma,
+        };
         let mut corrected = false;
         for ((evidence, pick), mark) in self.evidence.iter().zip(&shape.picks).zip(marks) {
-            if let Some(right) = evidence.correction(pick, file_has_commas, shape.detects_decimal_comma)? {
+            if let Some(right) = evidence.correction(pick, comma)? {
                 *mark = Some(right);
                 corrected = true;
             }

@@ -126,6 +126,9 @@ impl Cells {
             self.text.extend_from_slice(bytes);
             return Ok(Slot::Text(self.text.len() - bytes.len()..self.text.len()));
         }
+        if let (Meaning::Half, &[low, high]) = (self.meaning, bytes) {
+            return Ok(Slot::Cell(Cell::Float(half::f16::from_le_bytes([low, high]).to_f64())));
+        }
         if bytes.len() > 16 {
             return Err(complaint("it holds a decimal of more than 38 digits"));
         }

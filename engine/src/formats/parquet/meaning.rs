@@ -12,6 +12,8 @@ pub(super) enum Meaning {
     Signed,
     Unsigned,
     Float,
+    /// A float of 16 bits.
+    Half,
     Text,
     Uuid,
     Decimal {
@@ -43,6 +45,7 @@ impl Meaning {
             (Some(LogicalType::Timestamp(time)), ..) => {
                 Meaning::Timestamp { digits: digits(&time.unit), is_utc: time.is_adjusted_to_u_t_c }
             }
+            (Some(LogicalType::Float16), ..) => Meaning::Half,
             (Some(LogicalType::Uuid), ..) => Meaning::Uuid,
             (_, ConvertedType::DECIMAL, _) => Meaning::Decimal {
                 scale: u32::try_from(column.type_scale()).ok().filter(|&scale| scale <= 38)?,
@@ -66,7 +69,7 @@ impl Meaning {
         match self {
             Meaning::Boolean => Type::Boolean,
             Meaning::Signed | Meaning::Unsigned | Meaning::Decimal { scale: 0 } => Type::Int,
-            Meaning::Float | Meaning::Decimal { .. } => Type::Float,
+            Meaning::Float | Meaning::Half | Meaning::Decimal { .. } => Type::Float,
             _ => Type::String,
         }
     }

@@ -1,5 +1,6 @@
 //! Reads and writes Parquet files with flat columns.
 
+mod arrow;
 mod column;
 mod meaning;
 mod read;

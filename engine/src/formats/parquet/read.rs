@@ -11,10 +11,11 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::serialized_reader::SerializedPageReader;
 
+use super::arrow::duration_units;
 use super::column::Decoder;
 use super::meaning::Meaning;
 use crate::formats::cell::{Cell, Sink};
-use crate::formats::columns::{Request, Shape};
+use crate::formats::columns::{Heading, Request, Shape};
 use crate::formats::fault::{Fault, Outcome, bad};
 use crate::formats::input::Input;
 use crate::formats::pipeline::{Flow, in_order};
@@ -37,29 +38,40 @@ struct Field {
 
 impl Parquet {
     pub fn open(input: &Input, request: Request) -> Outcome<(Parquet, Shape)> {
-        let file = input.file()?;
-        let metadata = guarded("the file", || ParquetMetaDataReader::new().parse_and_finish(&file))?;
-        let schema = metadata.file_metadata().schema_descr();
-        let roots = schema.root_schema().get_fields();
-        let header: Vec<String> = roots.iter().map(|field| field.name().to_owned()).collect();
-        let shape = request.shape(Some(&header), header.len()).map_err(Fault::InFile)?;
+        let metadata = metadata(input)?;
+        let (schema, header) = (metadata.file_metadata().schema_descr(), header(&metadata));
+        let mut shape = request.shape(Some(&header), header.len()).map_err(Fault::InFile)?;
+        let mut flat_leaves = vec![None; header.len()];
+        for leaf in (0..schema.num_columns()).filter(|&leaf| schema.column(leaf).max_rep_level() == 0) {
+            flat_leaves[schema.get_column_root_idx(leaf)] =
+                schema.get_column_root(leaf).is_primitive().then_some(leaf);
+        }
+        let units = duration_units(metadata.file_metadata());
         let mut fields = vec![None; header.len()];
         for (index, pick) in shape.picks.iter().enumerate() {
-            let Some(position) = pick.position else { continue };
-            let leaf = (0..schema.num_columns()).find(|&leaf| schema.get_column_root_idx(leaf) == position);
-            let flat = leaf
-                .filter(|&leaf| roots[position].is_primitive() && schema.column(leaf).max_rep_level() == 0);
-            let Some((leaf, meaning)) =
-                flat.and_then(|leaf| Some((leaf, Meaning::of(&schema.column(leaf))?)))
+            let Some(position) = pick.position() else { continue };
+            let (label, ty) = (pick.label(), request.schema.map(|schema| schema.types[index]));
+            let Some((leaf, mut meaning)) =
+                flat_leaves[position].and_then(|leaf| Some((leaf, Meaning::of(&schema.column(leaf))?)))
             else {
-                let error =
-                    bad(format!("{} is nested, or of a type that has no counterpart here", pick.label()));
+                let error = bad(format!("{label} is nested, or of a type that has no counterpart here"));
                 return Err(Fault::InFile(error.with_hint("choose the other columns with `columns`")));
             };
-            let wants_text = request.schema.is_some_and(|schema| schema.types[index] == Type::String);
-            fields[position] = Some(Field { leaf, label: pick.label(), meaning, wants_text });
+            if let Some(unit) = units.get(&header[position]).filter(|_| meaning == Meaning::Signed) {
+                let keeps_unit = ty == Some(Type::Int);
+                if !keeps_unit {
+                    meaning = Meaning::Decimal { scale: unit.digits };
+                }
+                let unit = if keeps_unit { unit.name } else { "seconds" };
+                shape.notices.push(format!("{label} is a duration, and is read as a number of {unit}"));
+            }
+            fields[position] = Some(Field { leaf, label, meaning, wants_text: ty == Some(Type::String) });
         }
         Ok((Parquet { metadata, fields }, shape))
+    }
+
+    pub fn heading(input: &Input) -> Outcome<Heading> {
+        Ok(Heading::Names(header(&metadata(input)?)))
     }
 
     pub fn column_type(&self, position: usize) -> Option<Type> {
@@ -124,8 +136,8 @@ impl Parquet {
         field: &Field,
     ) -> Result<Decoder, ParquetError> {
         let chunk = self.metadata.row_group(group).column(field.leaf);
-        if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
-            let why = "it is compressed with Brotli or LZO; write it with Snappy, gzip, LZ4 or zstd";
+        if chunk.compression() == Compression::LZO {
+            let why = "it is compressed with LZO; write it with Snappy, gzip, Brotli, LZ4 or zstd";
             return Err(ParquetError::General(why.to_owned()));
         }
         if chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset()) < 0
@@ -137,6 +149,15 @@ impl Parquet {
         let reader = get_column_reader(chunk.column_descr_ptr(), Box::new(pages));
         Ok(Decoder::new(reader, chunk.column_descr().max_def_level(), field.meaning, field.wants_text))
     }
+}
+
+fn metadata(input: &Input) -> Outcome<ParquetMetaData> {
+    let file = input.file()?;
+    guarded("the file", || ParquetMetaDataReader::new().parse_and_finish(&file))
+}
+
+fn header(metadata: &ParquetMetaData) -> Vec<String> {
+    metadata.file_metadata().schema().get_fields().iter().map(|field| field.name().to_owned()).collect()
 }
 
 /// Runs a call into the Parquet crate, which meets some kinds of damage with a panic.

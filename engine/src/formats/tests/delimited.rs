@@ -50,8 +50,8 @@ fn the_first_row_is_a_header_only_with_a_reason() {
     gives(read("t.csv", "a,b\nc,d\n", "?", ""), r#""c" "d""#, &["header = false"]);
     gives(read("t.csv", "a,b\nc,d\n", "?", "header=false"), r#""a" "b"; "c" "d""#, &[]);
     gives(read("t.txt", "a b\nc d\n", "?", ""), r#""a" "b"; "c" "d""#, &[]);
-    gives(read("t.txt", "a b\nc d\n", "B:s A:s", ""), r#""d" "c""#, &[]);
-    gives(read("t.txt", "who n\nc 1\n", ":s", "columns=[1]"), r#""c""#, &[]);
+    gives(read("t.txt", "a b\nc d\n", "B:s A:s", "header=true"), r#""d" "c""#, &[]);
+    gives(read("t.txt", "who n\nc 1\n", ":s", "columns=[1]"), r#""c""#, &["header = false"]);
     gives(read("t.csv", "1,x\n3,4\n", ":i :i", ""), "3 4", &["header = false"]);
     gives(read("t.csv", "1.5\n2\n", "?", ""), "1.5; 2.0", &[]);
     gives(read("t.csv", "1,a\n", "?", ""), r#"1 "a""#, &[]);
@@ -127,10 +127,10 @@ fn no_row_vanishes_in_silence() {
 
 #[test]
 fn errors_name_the_line_and_the_way_out() {
-    fails(read("t.csv", "a,b\r\n\"x\r\ny\",1\r\nz,1.0\r\n", ":s :i", ""), &["t.csv:4", "\"1.0\"", "float"]);
+    fails(read("t.csv", "a,b\r\n\"x\r\ny\",1\r\nz,1.5\r\n", ":s :i", ""), &["t.csv:4", "\"1.5\"", "float"]);
     fails(read("t.csv", "1\n9223372036854775808\n", ":i", ""), &["t.csv:2", "64 bits"]);
     fails(read("t.csv", "1\n1e999\n", ":f", ""), &["t.csv:2", "1e999"]);
-    fails(read("t.csv", "a;b\n1;2\n3\n4;5\n", "?", ""), &["t.csv:3", "1 cell instead of 2"]);
+    fails(read("t.csv", "a;b\n1;2\n3\n4;5\n", ":i :i", ""), &["t.csv:3", "column 2", "missing"]);
     fails(read("t.csv", "1,2\n3,4,5\n", ":i :i", "columns=[1,2]"), &["t.csv:2", "3 cells"]);
     fails(read("t.csv", "a,b\n1,\"x\n2,y\n", ":i :s", ""), &["t.csv:2", "never closed"]);
     fails(read("t.csv", "\"a\"b,1\n", ":s :i", ""), &["t.csv:1", "closing quote"]);
@@ -158,4 +158,65 @@ fn options_are_checked() {
     ] {
         fails(read("t.csv", "1", ":i", options), &[part]);
     }
+}
+
+#[test]
+fn whole_floats_are_ints_where_they_are_exact() {
+    let ints =
+        |cells: &str, options| read("t.tsv", format!("x\n{}", cells.replace(' ', "\n")), "x:i", options);
+    gives(ints("5.0 1e+05 -1.20E2 0.0 7,0 1500e-2", ""), "-120; 0; 5; 7; 15; 100000", &[]);
+    gives(ints("9007199254740993.0 1e18", ""), "9007199254740993; 1000000000000000000", &[]);
+    gives(ints("1.000", "decimal=."), "1", &[]);
+    for cell in ["5.5", "1e-1", "1e19", "inf", "1.000", "1.23456789012346E+17", "5.00000000000000000001"] {
+        fails(ints(cell, ""), &["t.tsv:2", cell]);
+    }
+    gives(read("t.jsonl", "5.0\n1e2", ":i", ""), "5; 100", &[]);
+}
+
+#[test]
+fn long_ids_keep_their_digits() {
+    for (name, top) in [("t.csv", "id\n"), ("t.jsonl", "")] {
+        let ids = |id| read(name, format!("{top}{id}\n2.5\n"), "?", "");
+        gives(ids("9007199254740993"), r#""2.5"; "9007199254740993""#, &["lose digits"]);
+        gives(ids("123456789012345678901234"), r#""123456789012345678901234"; "2.5""#, &["lose digits"]);
+        gives(ids("9007199254740992"), "2.5; 9007199254740992.0", &[]);
+        gives(ids("1000000000000000000000000"), "2.5; 1e24", &[]);
+    }
+}
+
+#[test]
+fn beside_semicolons_a_point_may_group_thousands() {
+    for columns in ["?", ":s :f"] {
+        fails(read("t.csv", "town;n\nA;1.234\nB;950\n", columns, ""), &["t.csv:2", "both ways", "decimal"]);
+        gives(read("t.csv", "town;n\nA;1.234\nB;9.5\n", columns, ""), r#""A" 1.234; "B" 9.5"#, &[]);
+    }
+    gives(read("t.csv", "a;b\n1.234;2.5\n", "?", ""), "1.234 2.5", &[]);
+    gives(read("t.csv", "a;b\n1.234;2\n", "?", "decimal=,"), "1234 2", &[]);
+}
+
+#[test]
+fn short_and_empty_rows_draw_a_notice() {
+    for delimiter in [",", ";", "\t"] {
+        let text = "id,name,note\n1,Ada\n2,Bo,ok\n3,Cy\n4,Di\n".replace(',', delimiter);
+        let short = "3 short rows, first on line 2";
+        gives(read("t.csv", &text, "id:i", ""), "1; 2; 3; 4", &[short]);
+        gives(read("t.csv", &text, "?", "missing=skip"), r#"2 "Bo" "ok""#, &[short, "skipped 3 rows"]);
+    }
+    gives(read("t.csv", "a,b\n1,2\n,\n\n3,4\n", "?", ""), "1 2; 3 4", &["1 row of only empty cells"]);
+    gives(read("t.csv", "a\n1\n\n3\n", "?", ""), "1; 3", &["1 row of only empty cells"]);
+}
+
+#[test]
+fn escapes_are_read_where_asked_and_noticed_where_not() {
+    let text = "a\\tb\\\\n\t1\tt\n\"q\" \\303\\xa9\t2\tf\n\t3\tt\n\\N\t4\tt\n\\.\n";
+    let tuples = r#""" 3 true; "\"q\" é" 2 false; "a\tb\\n" 1 true"#;
+    gives(read("t.tsv", text, ":s :i :b", "escapes=true&missing=skip"), tuples, &["skipped 1 row"]);
+    gives(read("t.tsv", "\na\\nb\n", ":s", "escapes=true"), r#"""; "a\nb""#, &[]);
+    gives(read("t.txt", "a\\|b|c\\\\|d\n", "?", "escapes=true&delimiter=|"), r#""a|b" "c\\" "d""#, &[]);
+    fails(read("t.tsv", "a\nC:\\Users\n", ":s", "escapes=true"), &["t.tsv:2", "backslash"]);
+    fails(read("t.csv", "a\n", ":s", "escapes=true"), &["`escapes`"]);
+    gives(read("t.tsv", "a\\nb\t1\n", "?", ""), r#""a\\nb" 1"#, &["escapes = true"]);
+    gives(read("t.tsv", "a\\nb\t1\n", "?", "escapes=false"), r#""a\\nb" 1"#, &[]);
+    gives(read("t.tsv", "C:\\new\\Users\t1\n", "?", ""), r#""C:\\new\\Users" 1"#, &[]);
+    gives(read("t.tsv", "a\tt\nb\tf\n", ":s :b", ""), r#""a" true; "b" false"#, &[]);
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use juggledb_storage::Dictionary;
 
-use super::{read, read_once, schema};
+use super::{dataset, read, read_once, schema};
 use crate::context::Context;
 use crate::control::{Cancel, Control, Limits, Progress};
 use crate::error::{ErrorKind, Result};
@@ -18,7 +18,7 @@ fn import_under(limits: Limits) -> Result<usize> {
     std::fs::write(&file, format!("1,{}\n", "x".repeat(998)).repeat(1500)).unwrap();
     let (strings, control) = (Dictionary::default(), Control::start(limits));
     let cx = Context::new(&strings, &control);
-    Ok(import(file.path(), &Options::default(), &schema(":i :s"), cx)?.table.len())
+    Ok(import(&dataset(file.path())?, &Options::default(), &schema(":i :s"), cx)?.table.len())
 }
 
 #[test]

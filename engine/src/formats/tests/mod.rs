@@ -1,7 +1,9 @@
 //! Every file here is read twice: whole on one thread, and in tiny blocks on three. The tuples, the
 //! string ids, the notices and the errors must be the same.
 
+mod dataset;
 mod delimited;
+mod first_row;
 mod limits;
 mod mutation;
 #[cfg(feature = "parquet")]
@@ -16,9 +18,7 @@ use std::path::Path;
 use juggledb_lang::ir::{Const, Schema, Type};
 use juggledb_storage::{Dictionary, Trie, Word};
 
-use super::import::{import_from, sniff_from};
-use super::input::Input;
-use super::{Options, Setting, export};
+use super::{Dataset, Options, Setting, export, import, sniff};
 use crate::context::Context;
 use crate::control::{Control, Limits};
 use crate::error::{ErrorKind, Result};
@@ -58,6 +58,8 @@ struct Read {
     rows: Vec<Vec<Const>>,
     words: Vec<Vec<Word>>,
     notices: Vec<String>,
+    /// Like `a:int b:string`.
+    columns: String,
 }
 
 impl Read {
@@ -75,30 +77,33 @@ impl Read {
     }
 }
 
+fn dataset(path: &Path) -> Result<Dataset> {
+    Dataset::find(path, &|path| Ok(path.to_owned()))
+}
+
 /// `columns` is `"?"` for an undeclared predicate.
 fn read_once(path: &Path, columns: &str, options: &str, threads: usize, block_bytes: usize) -> Result<Read> {
     let (strings, control) =
         (Dictionary::default(), Control::start(Limits { threads: Some(threads), ..Limits::default() }));
     let cx = Context::new(&strings, &control);
     let options = Options::for_import(settings(options))?;
-    let input = || -> Result<Input> {
-        let mut input = Input::new(path, &control)?;
-        input.block_bytes = block_bytes;
-        Ok(input)
-    };
-    let format = options.format(path);
+    let dataset = Dataset { block_bytes, ..dataset(path)? };
     let mut notices = Vec::new();
     let schema = if columns == "?" {
-        let sniffed = sniff_from(input()?, format, &options)?;
+        let sniffed = sniff(&dataset, &options, cx)?;
         notices = sniffed.notices;
         Schema { types: sniffed.types, names: sniffed.names, ..schema("") }
     } else {
         schema(columns)
     };
-    let imported = import_from(input()?, format, &options, &schema, cx)?;
+    let imported = import(&dataset, &options, &schema, cx)?;
+    notices.retain(|notice| !imported.notices.contains(notice));
     let (table, sorted) = (&imported.table, sorted_rows(&imported.table, cx)?);
-    let mut read =
-        Read { rows: Vec::new(), words: Vec::new(), notices: [notices, imported.notices.clone()].concat() };
+    let name = |column: usize| schema.names.as_ref().map_or("", |names| &names[column]);
+    let columns: Vec<String> =
+        (0..schema.types.len()).map(|at| format!("{}:{}", name(at), schema.types[at])).collect();
+    notices.extend(imported.notices.iter().cloned());
+    let mut read = Read { rows: Vec::new(), words: Vec::new(), notices, columns: columns.join(" ") };
     for row in 0..sorted.len() {
         let mut words = Vec::new();
         sorted.row(row, &mut words);

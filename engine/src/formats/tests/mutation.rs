@@ -13,6 +13,8 @@ const SAMPLES: &[(&str, &str)] = &[
     ("t.mtx", "%%MatrixMarket matrix array integer skew-symmetric\n3 3\n1\n2\n3\n"),
     ("t.mtx", "%%MatrixMarket matrix coordinate complex hermitian\n2 2 1\n2 1 1 2\n"),
     ("t.jsonl", "{\"name\":\"a\\n\",\"n\":1,\"v\":2.5}\n{\"v\":null,\"n\":2,\"name\":[1,{}]}\n"),
+    ("t.json", "{\"name\":{\"0\":\"a\",\"1\":null},\"n\":{\"0\":1,\"1\":NaN}}"),
+    ("t.tsv", "n\tv\na\\t\t1\t\\N\n\\x41\t2\t3\n"),
     ("t.json", "[[\"a,]\",1,2.5],\n[\"\\\"\",2,\"inf\"]]"),
 ];
 const INSERTS: &[&[u8]] = &[
@@ -48,6 +50,7 @@ const OPTIONS: &[&str] = &[
     "header=true",
     "header=false",
     "skip=1",
+    "escapes=true",
     "decimal=,",
     "columns=[#row,2,3]",
     "columns=[name]",

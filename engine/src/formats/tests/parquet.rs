@@ -9,7 +9,7 @@ use ::parquet::file::properties::WriterProperties;
 use ::parquet::file::writer::SerializedFileWriter;
 use ::parquet::schema::parser::parse_message_type;
 
-use super::{fails, gives, read};
+use super::{fails, gives, read, read_path};
 
 /// A file with a row group for each row. A value is made of a number, and `None` is a null.
 fn file(fields: &str, rows: &[&[Option<i64>]], compression: Compression) -> Vec<u8> {
@@ -92,11 +92,39 @@ fn row_groups_nulls_and_compressions() {
     let fields = "optional binary s (UTF8); optional int64 n;";
     let rows: [&[_]; 3] = [&[Some(98), Some(1)], &[None, Some(2)], &[Some(97), Some(3)]];
     let (zstd, gzip) = (Compression::ZSTD(Default::default()), Compression::GZIP(Default::default()));
-    for compression in [Compression::SNAPPY, Compression::LZ4_RAW, zstd, gzip] {
+    for compression in
+        [Compression::SNAPPY, Compression::LZ4_RAW, zstd, gzip, Compression::BROTLI(Default::default())]
+    {
         let file = file(fields, &rows, compression);
         gives(read("t.parquet", &file, "N:i s:s", "missing=skip"), r#"1 "b"; 3 "a""#, &["skipped 1 row "]);
         gives(read("t.parquet", &file, "?", "columns=[#row,n]"), "1 1; 2 2; 3 3", &[]);
         fails(read("t.parquet", &file, "?", ""), &["t.parquet: row 2", "\"s\"", "missing"]);
         fails(read("t.parquet", &file[..file.len() - 1], "?", ""), &["Parquet"]);
     }
+}
+
+/// Written by pyarrow, with page checksums: `half` is 1.5, `took` is 1,500 milliseconds, and `note` is "checked".
+const FROM_ARROW: &[u8] = include_bytes!("../../../tests/fixtures/arrow.parquet");
+
+#[test]
+fn halves_and_durations_keep_their_meaning() {
+    gives(read("t.parquet", FROM_ARROW, "?", ""), r#"1.5 1.5 "checked""#, &["number of seconds"]);
+    gives(read("t.parquet", FROM_ARROW, "took:i", ""), "1500", &["number of milliseconds"]);
+}
+
+#[test]
+fn a_changed_byte_fails_its_checksum() {
+    let mut damaged = FROM_ARROW.to_vec();
+    damaged[memchr::memmem::find(FROM_ARROW, b"checked").unwrap()] = b'w';
+    fails(read("t.parquet", damaged, "note:s", ""), &["\"note\"", "checksum"]);
+}
+
+#[test]
+fn a_folder_is_one_table() {
+    let folder = tempfile::tempdir().unwrap();
+    for (part, ty, value) in [("k=a", "int64", 1), ("k=b", "double", 5)] {
+        std::fs::create_dir(folder.path().join(part)).unwrap();
+        std::fs::write(folder.path().join(part).join("000000_0"), one(ty, "", value)).unwrap();
+    }
+    gives(read_path(folder.path(), "?", ""), r#"1.0 "a"; 2.5 "b""#, &[]);
 }

@@ -42,6 +42,11 @@ fn random_tables_survive_every_format() {
         ("t.csv", "header=false&formulas=raw&decimal=,"),
         ("t.txt", "delimiter= "),
         ("t.tsv", "delimiter=--"),
+        ("t.csv", "delimiter=;"),
+        ("t.tsv", "escapes=true"),
+        ("t.txt", "escapes=true&delimiter=|"),
+        #[cfg(feature = "zstd")]
+        ("t.csv.zst", ""),
         #[cfg(feature = "parquet")]
         ("t.parquet", ""),
     ];
@@ -106,6 +111,10 @@ fn matrices_survive() {
         write(&path, columns, &rows, "").unwrap();
         assert_eq!(read_path(&path, "?", "").unwrap().rows, rows);
     }
+    let entry = [vec![Const::Int(2), Const::Int(1)]];
+    write(&path, ":i :i", &entry, "size=[3,4]").unwrap();
+    assert!(fs::read_to_string(&path).unwrap().ends_with("\n3 4 1\n2 1\n"));
+    assert_eq!(write(&path, ":i :i", &entry, "size=[1,4]").unwrap_err().kind(), ErrorKind::Unsupported);
 }
 
 #[test]

@@ -50,11 +50,12 @@ fn other_code_pages_must_be_named() {
 
 #[test]
 fn line_ends_and_empty_rows() {
-    for end in ["\r\n", "\r", "\n\n", "\r\r\n", "\n  \n", "\n,,\n", ",\n", " \n"] {
+    for end in ["\r\n", "\r", "\n\n", "\r\r\n", "\n  \n", ",\n", " \n"] {
         same("t.csv", CLEAN.replace('\n', end), &[]);
     }
     same("t.csv", CLEAN.trim_end(), &[]);
-    same("t.csv", format!("\n,,\n{CLEAN}\"\",\"\",\"\"\n"), &[]);
+    same("t.csv", format!("\n,,\n{CLEAN}\"\",\"\",\"\"\n"), &["1 row of only empty cells"]);
+    same("t.csv", CLEAN.replace('\n', "\n,,\n"), &["4 rows of only empty cells"]);
     same("t.csv", CLEAN.replacen('\n', ",\n", 1), &[]);
 }
 

@@ -1,19 +1,87 @@
-//! Finds where a table starts below any title, and whether its first row is a header.
+//! Finds where a table starts below any title, and how wide it is.
 //!
 //! A row that could be data is never taken for a title. Left in, it at worst gives an error that
 //! names `skip`.
 
 use juggledb_lang::ir::Type;
+use rustc_hash::FxHashSet;
 
 use super::sample::{Row, Sample};
 use crate::formats::cell::Cell;
-use crate::formats::columns::{Pick, Request};
-use crate::formats::options::Format;
+use crate::formats::columns::Request;
+use crate::formats::options::{Choice, Format};
+
+/// The top of a table.
+pub(super) struct Top {
+    /// It has a row below the titles.
+    pub sample: Sample,
+    /// The number of rows above the table.
+    pub titles: usize,
+    pub width: usize,
+    /// Whether the first row is a header that had no cell for the first column, and has been given one.
+    pub has_row_names: bool,
+}
+
+impl Top {
+    pub fn of(mut sample: Sample, format: Format, request: Request) -> Top {
+        let has_row_names = lacks_cell_for_row_names(&sample, format, request);
+        if has_row_names {
+            sample.rows[0].insert_empty_cell();
+        } else if format.expects_header() {
+            sample.widen_to_header();
+        }
+        let titles = if has_row_names { 0 } else { title_rows(&sample, format, request) };
+        let first = &sample.rows[titles];
+        let positions = request.options.columns.iter().flatten();
+        let last_chosen = positions
+            .filter_map(|choice| if let Choice::Position(at) = choice { Some(at + 1) } else { None });
+        let wanted = request.width().or(last_chosen.max()).filter(|&wanted| wanted <= first.texts.len());
+        let width =
+            first.extent.max(if sample.fits(first) { sample.width } else { 0 }).max(wanted.unwrap_or(0));
+        Top { sample, titles, width, has_row_names }
+    }
+
+    pub fn rows(&self) -> &[Row] {
+        &self.sample.rows[self.titles..]
+    }
+
+    /// The first row's cells, as names.
+    pub fn names(&self) -> Vec<String> {
+        self.rows()[0].texts[..self.width].iter().map(|name| name.trim().to_owned()).collect()
+    }
+}
+
+/// Whether the file is as R's `write.table` leaves it: each row starts with a name of its own, over
+/// which the header has no cell. A title, or numbers that a decimal comma splits, can look much the same.
+pub(super) fn lacks_cell_for_row_names(sample: &Sample, format: Format, request: Request) -> bool {
+    let [header, first, ..] = &sample.rows[..] else { return false };
+    let (rows, cells) = (&sample.rows[1..], header.texts.len());
+    let mut row_names = FxHashSet::default();
+    let has_the_form = !format.is_verbatim()
+        && request.options.header != Some(false)
+        && header.filled == cells
+        && cells + 1 == sample.width
+        && !first.follows_blank
+        && !matches!(header.cell(0), Cell::Bare([b'#', ..]))
+        && rows
+            .iter()
+            .all(|row| sample.fits(row) && !row.texts[0].is_empty() && row_names.insert(&row.texts[0]));
+    let has_header_below = request.is_named_by(&first.texts) || first.is_wordy() && sample.has_values_from(2);
+    if !has_the_form || has_header_below {
+        return false;
+    }
+    let is_quoted = header.is_all_quoted() && !matches!(first.cell(0), Cell::Bare(_));
+    let may_split_numbers = sample.dialect.delimiter == "," && (cells == 1 || request.width() == Some(cells));
+    let is_likely = request.is_named_by(&header.texts)
+        || request.options.header == Some(true) && request.options.skip.is_some()
+        || cells > 1 && header.is_wordy() && (format.expects_header() || first.has_word_at(0));
+    is_quoted || is_likely && !may_split_numbers
+}
 
 /// The number of the sample's rows that stand above the table.
-pub(super) fn title_rows(sample: &Sample, format: Format, request: Request) -> usize {
+fn title_rows(sample: &Sample, format: Format, request: Request) -> usize {
     let options = request.options;
-    if options.skip.is_some() || options.header == Some(false) || format == Format::Facts {
+    if options.skip.is_some() || options.header == Some(false) || format.is_verbatim() {
         return 0;
     }
     let is_all_strings =
@@ -97,39 +165,4 @@ impl Search<'_> {
 
 fn is_comment(row: &Row) -> bool {
     matches!(row.cell(0), Cell::Bare([b'#', ..]))
-}
-
-/// Whether the first of `rows` is a header although it lacks the wanted names, and what to say about that.
-pub(super) fn judge(
-    rows: &[Row],
-    picks: &[Pick],
-    types: &[Type],
-    format: Format,
-) -> (bool, Option<&'static str>) {
-    let first = &rows[0];
-    let typed = || {
-        picks.iter().zip(types).filter(|&(_, &ty)| ty != Type::String).filter_map(|(pick, _)| pick.position)
-    };
-    if first.is_header_of(picks, types) {
-        let is_doubtful = format == Format::Facts || typed().any(|position| first.has_value_at(position));
-        let notice = "the first row does not fit the columns' types, so it is taken as a header; \
-                      if it is data, add `header = false`";
-        return (true, is_doubtful.then_some(notice));
-    }
-    if typed().next().is_some() {
-        return (false, None);
-    }
-    let is_unpicked = |position: &usize| picks.iter().all(|pick| pick.position != Some(*position));
-    let names_numbers = |position: usize| {
-        first.has_word_at(position)
-            && rows.len() > 1
-            && rows[1..].iter().all(|row| row.has_value_at(position))
-    };
-    if (0..first.extent).filter(is_unpicked).any(names_numbers) {
-        (true, None)
-    } else if format.expects_header() {
-        (true, Some("the first row is taken as a header; if it is data, add `header = false`"))
-    } else {
-        (false, None)
-    }
 }

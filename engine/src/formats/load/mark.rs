@@ -4,7 +4,7 @@
 //! show that they were thousands, the file is read again.
 
 use crate::formats::cell::Cell;
-use crate::formats::columns::Pick;
+use crate::formats::columns::{DecimalComma, Pick};
 use crate::formats::fault::{Fault, Outcome, bad, shown};
 use crate::formats::number::{Mark, Spelling};
 
@@ -27,17 +27,12 @@ impl Evidence {
         }
     }
 
-    pub fn shows_comma(&self) -> bool {
-        self.0[Spelling::Comma as usize].is_some()
+    pub fn shows(&self, spelling: Spelling) -> bool {
+        self.0[spelling as usize].is_some()
     }
 
-    /// The mark with which the column must be read again, if it must.
-    pub fn correction(
-        &self,
-        pick: &Pick,
-        file_has_commas: bool,
-        detects_comma: bool,
-    ) -> Outcome<Option<Mark>> {
+    /// The mark with which the column must be read again, if it must. `in_file` is what the rest of the file says.
+    pub fn correction(&self, pick: &Pick, in_file: DecimalComma) -> Outcome<Option<Mark>> {
         let fault = |offset: u64, what: String| {
             Err(Fault::At(offset, bad(format!("{}: {what}", pick.label())).with_hint(HINT)))
         };
@@ -49,7 +44,7 @@ impl Evidence {
         };
         let [_, point, comma, point_or_thousands, comma_or_thousands] = &self.0;
         match (point, comma, point_or_thousands, comma_or_thousands) {
-            (_, Some((offset, text)), ..) if !detects_comma => {
+            (_, Some((offset, text)), ..) if in_file == DecimalComma::RuledOut => {
                 fault(*offset, format!("{text} is a float only with a `decimal` comma"))
             }
             (Some(point), Some(comma), ..) => fault(
@@ -59,7 +54,7 @@ impl Evidence {
             (Some(_), None, _, Some(_)) => Ok(Some(Mark::Point)),
             (None, Some(_), Some(_), _) => Ok(Some(Mark::Comma)),
             (None, None, _, Some(cell)) => both_ways(cell),
-            (None, None, Some(cell), None) if file_has_commas && detects_comma => both_ways(cell),
+            (None, None, Some(cell), None) if in_file == DecimalComma::Likely => both_ways(cell),
             _ => Ok(None),
         }
     }

@@ -2,10 +2,15 @@
 //!
 //! Indices stay as written, from 1. The half that a symmetric file leaves out is mirrored, and the
 //! entries of a pattern are 1. The size line is held against the file, so a truncated one is an error.
+//! Entries with the same indices stand for their sum.
+
+mod sum;
 
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
 
 use juggledb_lang::ir::Type;
+
+pub(super) use sum::Summed;
 
 use super::cell::{Cell, Sink};
 use super::columns::{Request, Shape};
@@ -66,13 +71,14 @@ impl Banner {
     }
 }
 
-#[derive(Clone, Copy)]
 pub(super) struct Matrix {
     banner: Banner,
     start: u64,
     rows: i64,
     columns: i64,
     entries: u128,
+    /// The greatest row and column that have been read.
+    extent: [AtomicI64; 2],
 }
 
 impl Matrix {
@@ -120,6 +126,7 @@ impl Matrix {
             rows,
             columns,
             entries,
+            extent: Default::default(),
         })
     }
 
@@ -138,7 +145,7 @@ impl Matrix {
         merge: impl FnMut(&mut S, u64) -> Outcome<Flow> + Send,
     ) -> Outcome<()> {
         let next = [self.top_of_column(1), 1].map(AtomicI64::new);
-        let pass = Pass { matrix: *self, entries: AtomicU64::new(0), next };
+        let pass = Pass { matrix: self, entries: AtomicU64::new(0), next };
         scan(input, &pass, new_sink, merge)?;
         let found = pass.entries.into_inner();
         if u128::from(found) == self.entries {
@@ -146,6 +153,19 @@ impl Matrix {
         }
         let message = format!("the size line promises {} entries, but the file has {found}", self.entries);
         Err(Fault::InFile(bad(message).with_hint("the file may be cut short")))
+    }
+
+    /// What there is to say once all entries are read.
+    pub fn notice(&self) -> Option<String> {
+        let [row, column] = self.extent.each_ref().map(|index| index.load(Relaxed));
+        let reached =
+            if self.banner.symmetry == Symmetry::General { [row, column] } else { [row.max(column); 2] };
+        (reached != [self.rows, self.columns]).then(|| {
+            format!(
+                "the last row or column has no entry; to keep it in an export, give `size = [{}, {}]`",
+                self.rows, self.columns
+            )
+        })
     }
 
     /// The first row that a dense file lists in a column.
@@ -191,16 +211,16 @@ fn int(word: &[u8]) -> Option<i64> {
 }
 
 /// One reading of the entries. No row spans lines, so each block is parsed exactly once.
-struct Pass {
-    matrix: Matrix,
+struct Pass<'a> {
+    matrix: &'a Matrix,
     entries: AtomicU64,
     /// The row and the column of a dense file's next value.
     next: [AtomicI64; 2],
 }
 
-impl Pass {
+impl Pass<'_> {
     fn entry(&self, words: &[&[u8]]) -> Option<(i64, i64, Cell<'static>)> {
-        let matrix = &self.matrix;
+        let matrix = self.matrix;
         if !matrix.banner.is_dense {
             let ([row, column], value) = words.split_first_chunk()?;
             return Some((int(row)?, int(column)?, matrix.value(value)?));
@@ -216,7 +236,7 @@ impl Pass {
     }
 }
 
-impl Parser for Pass {
+impl Parser for Pass<'_> {
     fn start(&self) -> u64 {
         self.matrix.start
     }
@@ -230,14 +250,17 @@ impl Parser for Pass {
     }
 
     fn parse(&self, text: &str, is_last: bool, sink: &mut impl Sink) -> Outcome<usize> {
-        let (text, matrix) = (text.as_bytes(), &self.matrix);
-        let dialect = Dialect { delimiter: BLANKS.to_owned(), quoting: Quoting::Verbatim };
+        let (text, matrix) = (text.as_bytes(), self.matrix);
+        let dialect =
+            Dialect { delimiter: BLANKS.to_owned(), quoting: Quoting::Verbatim, has_escapes: false };
         let mut splitter = Splitter::new(text, is_last, &dialect);
         let (mut fields, mut words, mut entries) = (Vec::new(), Vec::new(), 0);
+        let mut extent = [0; 2];
         loop {
             let offset = splitter.offset;
             if !splitter.next_row(&mut fields)? {
                 self.entries.fetch_add(entries, Relaxed);
+                matrix.extent.iter().zip(extent).for_each(|(all, own)| _ = all.fetch_max(own, Relaxed));
                 return Ok(offset);
             }
             words.clear();
@@ -259,6 +282,7 @@ impl Parser for Pass {
                 )));
             }
             entries += 1;
+            extent = [extent[0].max(row), extent[1].max(column)];
             sink.row(offset, |position| [Cell::Int(row), Cell::Int(column), value][position])?;
             if matrix.banner.symmetry != Symmetry::General && row != column {
                 let value = matrix.mirrored(value).ok_or_else(|| fault("has no negative in 64 bits"))?;
