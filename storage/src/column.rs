@@ -28,7 +28,7 @@ macro_rules! with_column {
 }
 pub(crate) use with_column;
 
-/// A word at one of the two widths.
+/// A word at one of the widths that arrays have.
 pub(crate) trait Key: Copy + Ord + Default + Send + Sync {
     fn word(self) -> Word;
     /// Truncates a word that does not fit.
@@ -44,6 +44,19 @@ impl Key for i32 {
     #[inline(always)]
     fn of(word: Word) -> i32 {
         word as i32
+    }
+}
+
+/// An offset into a level.
+impl Key for u32 {
+    #[inline(always)]
+    fn word(self) -> Word {
+        self.into()
+    }
+
+    #[inline(always)]
+    fn of(word: Word) -> u32 {
+        word as u32
     }
 }
 

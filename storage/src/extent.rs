@@ -1,4 +1,4 @@
-//! Ranges of chunks, and the hold that a reader has on them.
+//! The hold that a reader has on a span.
 //!
 //! Invariant: while an [`Extent`] lives, its chunks are not freed and its folder stays locked. A chunk keeps
 //! its id through compaction, so the disk below a reader can be exchanged.
@@ -6,34 +6,16 @@
 use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use rkyv::{Archive, Deserialize, Serialize};
-
 use crate::archive;
 use crate::disk::{Disk, Value};
 use crate::error::Result;
 use crate::folder::Folder;
+use crate::span::Span;
 
-/// Plain bytes are cut into chunks of this size.
-pub(crate) const BYTES_PER_CHUNK: usize = 4096;
-
-/// Chunks with consecutive ids, which are written and freed together.
-#[derive(Archive, Serialize, Deserialize, Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span {
-    pub first: u64,
-    pub count: u64,
-    /// The size of all its chunks together.
-    pub bytes: u64,
-}
-
-impl Span {
-    /// About how much of a compacted file it takes. Sled's share is mostly old copies of its index.
-    pub fn footprint(&self) -> u64 {
-        self.bytes + 400 * self.count
-    }
-
-    pub fn ids(&self) -> Range<u64> {
-        self.first..self.first.saturating_add(self.count)
-    }
+#[cfg(test)]
+thread_local! {
+    /// The number of chunks that this thread has read through extents.
+    pub(crate) static CHUNKS_READ: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
 /// An open database, which its store shares with every reader.
@@ -70,15 +52,17 @@ impl Extent {
         if index >= self.span.count {
             return Err(archive::malformed());
         }
+        #[cfg(test)]
+        CHUNKS_READ.set(CHUNKS_READ.get() + 1);
         self.source.disk().chunk(self.span.first + index)
     }
 
     /// A range of the plain bytes that start in the span's first chunk.
     pub fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
-        let (mut bytes, mut at) = (Vec::new(), range.start);
+        let (mut bytes, mut at, size) = (Vec::new(), range.start, self.span.scale().chunk());
         while at < range.end {
-            let (chunk, skip) = (self.chunk(at / BYTES_PER_CHUNK as u64)?, at as usize % BYTES_PER_CHUNK);
-            let take = (range.end - at).min((BYTES_PER_CHUNK - skip) as u64);
+            let (chunk, skip) = (self.chunk(at / size as u64)?, at as usize % size);
+            let take = (range.end - at).min((size - skip) as u64);
             bytes.extend_from_slice(
                 chunk.as_ref().get(skip..skip + take as usize).ok_or_else(archive::malformed)?,
             );

@@ -14,12 +14,15 @@ use crate::fault::{self, Step};
 
 pub(crate) const HEAD: &str = "juggle.head";
 const MAGIC: &[u8; 8] = b"JuggleDB";
-const FORMAT: u32 = 1;
+/// The format that is written. All earlier ones are read.
+pub(crate) const FORMAT: u32 = 2;
 const GENERATION: &str = "data-";
 
 /// The contents of the head file.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Head {
+    /// The newest format that anything in the folder may have.
+    pub format: u32,
     /// Counts compactions from 1. It is 0 while the database is being made.
     pub generation: u64,
     pub commit: u64,
@@ -27,8 +30,12 @@ pub(crate) struct Head {
 
 impl Head {
     fn to_bytes(self) -> Vec<u8> {
-        let fields =
-            [&MAGIC[..], &FORMAT.to_le_bytes(), &self.generation.to_le_bytes(), &self.commit.to_le_bytes()];
+        let fields = [
+            &MAGIC[..],
+            &self.format.to_le_bytes(),
+            &self.generation.to_le_bytes(),
+            &self.commit.to_le_bytes(),
+        ];
         archive::seal(0, fields.concat())
     }
 
@@ -38,12 +45,14 @@ impl Head {
             archive::unseal(0, sealed).and_then(|bytes| bytes.strip_prefix(MAGIC)?.split_first_chunk());
         let (format, numbers) = fields.ok_or_else(damaged)?;
         match (u32::from_le_bytes(*format), numbers.as_chunks()) {
-            (FORMAT, (&[generation, commit], [])) => {
-                Ok(Head { generation: u64::from_le_bytes(generation), commit: u64::from_le_bytes(commit) })
-            }
+            (format @ 1..=FORMAT, (&[generation, commit], [])) => Ok(Head {
+                format,
+                generation: u64::from_le_bytes(generation),
+                commit: u64::from_le_bytes(commit),
+            }),
             (..=FORMAT, _) => Err(damaged()),
             (format, _) => Err(Error::Version(format!(
-                "the database has format {format}, and this version reads format {FORMAT}"
+                "the database has format {format}, and this version reads formats up to {FORMAT}"
             ))),
         }
     }
@@ -97,7 +106,7 @@ impl Folder {
         let read = file.rewind().and_then(|()| file.take(1 << 16).read_to_end(&mut bytes));
         read.map_err(Error::io("read", &self.path.join(HEAD)))?;
         if bytes.is_empty() && self.generations()?.is_empty() {
-            Ok(Head::default())
+            Ok(Head { format: FORMAT, generation: 0, commit: 0 })
         } else {
             Head::from_bytes(&bytes)
         }

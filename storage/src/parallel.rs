@@ -3,6 +3,7 @@
 //! A call leases idle threads, starts new ones if there are too few, and works beside them. A leased thread
 //! serves that call alone. So calls may nest, and none ever waits for another's work.
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -74,10 +75,33 @@ pub fn try_for_each<J, E: Send>(
 ///
 /// If the system has no thread to spare there are fewer calls, so no call may rely on there being another.
 pub fn on_threads(threads: usize, work: &(dyn Fn() + Sync)) {
-    let Some(helper) = (threads > 1).then(lease).flatten() else { return work() };
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            WIDTH.set(self.0);
+        }
+    }
+    let threads = threads.clamp(1, MOST_THREADS);
+    with_helpers(threads - 1, &|| {
+        let _outer = Restore(WIDTH.replace(threads));
+        work();
+    });
+}
+
+thread_local! {
+    static WIDTH: Cell<usize> = const { Cell::new(1) };
+}
+
+/// The number of threads that share the call which this thread is working for.
+pub(crate) fn width() -> usize {
+    WIDTH.get()
+}
+
+fn with_helpers(helpers: usize, work: &(dyn Fn() + Sync)) {
+    let Some(helper) = (helpers > 0).then(lease).flatten() else { return work() };
     helper.in_place_scope(|scope| {
         scope.spawn(|_| work());
-        on_threads(threads.min(MOST_THREADS) - 1, work);
+        with_helpers(helpers - 1, work);
     });
     let idle = &mut lock(&IDLE).threads;
     if idle.len() < MOST_THREADS {

@@ -7,11 +7,14 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Result, check_rows};
-use crate::trie::Trie;
+use crate::trie::{Trie, splice};
 use crate::word::Word;
 
 /// A run is merged into the one before it unless that is more than this many times as large.
 const GROWTH: usize = 4;
+
+/// Finding a stretch of rows that one run gives costs about as much as copying this many words.
+const WORDS_PER_STRETCH: usize = if cfg!(test) { 1 } else { 48 };
 
 /// An exact change to a set of rows.
 #[derive(Clone, Debug)]
@@ -115,14 +118,50 @@ impl Relation {
             || (self.runs().len() == other.runs().len() && self.runs().iter().zip(other.runs()).all(same_run))
     }
 
-    /// All rows as one trie, which is made once.
+    /// All rows as one trie, which is made once. Where the runs seldom alternate, their levels are not copied.
     pub fn flat(&self) -> Result<Trie> {
         if let Some(flat) = self.cached_flat() {
             return Ok(flat);
         }
-        let all =
-            self.runs().iter().rev().try_fold(Run::empty(self.arity()), |later, run| run.then(&later))?;
-        Ok(self.0.flat.get_or_init(|| all.added).clone())
+        let flat = self.spliced()?.map_or_else(|| self.merged(), Ok)?;
+        Ok(self.0.flat.get_or_init(|| flat).clone())
+    }
+
+    /// The slow twin of `spliced`, which copies every row.
+    pub(crate) fn merged(&self) -> Result<Trie> {
+        Ok(self.runs().iter().rev().try_fold(Run::empty(self.arity()), |later, run| run.then(&later))?.added)
+    }
+
+    fn spliced(&self) -> Result<Option<Trie>> {
+        let signed = self.runs().iter().flat_map(|run| [(run.added.clone(), 1), (run.removed.clone(), -1)]);
+        let layers: Vec<(Trie, i32)> = signed.filter(|(trie, _)| !trie.is_empty()).collect();
+        let most = self.len() * self.arity() / WORDS_PER_STRETCH;
+        let changes: usize = self.runs()[1..].iter().map(Run::len).sum();
+        // In memory, narrow tries merge quickly, and many changes are likely to be scattered.
+        let is_better_copied = || layers[0].0.level(0).is_fresh() && (self.arity() <= 2 || changes > most);
+        // A splice of splices would keep every earlier version alive.
+        let is_splice = |(trie, _): &(Trie, i32)| trie.level(0).estimate().is_some();
+        if most == 0 || is_better_copied() || layers.iter().any(is_splice) {
+            return Ok(None);
+        }
+        splice(&layers, most)
+    }
+
+    /// All rows as one trie, with only these columns and in this order. Orders that the runs have are not sorted again.
+    pub fn reordered(&self, columns: &[usize], threads: usize) -> Result<Trie> {
+        let flat = self.flat()?;
+        if flat.has_order(columns) || columns.len() < self.arity() || !self.runs()[0].added.has_order(columns)
+        {
+            return flat.reordered(columns, threads);
+        }
+        let reordered = |Run { added, removed }: &Run| {
+            Ok(Run {
+                added: added.reordered(columns, threads)?,
+                removed: removed.reordered(columns, threads)?,
+            })
+        };
+        let runs = self.runs().iter().map(reordered).collect::<Result<_>>()?;
+        Ok(flat.remember_order(columns, Relation::from_runs(runs).flat()?))
     }
 
     /// What [`flat`](Relation::flat) returns, if that is free.

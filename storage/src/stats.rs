@@ -4,6 +4,8 @@ use crate::column::{Key, Keys, with_keys};
 use crate::word::Word;
 
 /// A summary of one level of a trie. An empty level has zeros.
+///
+/// For the runs of a relation read as one trie, the bounds and the longest list hold, but need not be reached.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Stats {
     /// The least key.

@@ -56,6 +56,9 @@ impl<'a> Fields<'a> {
 
     /// Fills `out` with `base` plus each field from `first` on, which is a multiple of eight.
     pub fn unpack(&self, first: usize, base: i64, out: &mut [i64]) {
+        if self.width == 0 {
+            return out.fill(base);
+        }
         macro_rules! by_width {
             ($($width:literal)*) => {
                 match self.width {

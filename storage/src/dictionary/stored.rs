@@ -3,10 +3,12 @@
 use std::cmp::Ordering;
 use std::sync::{Arc, OnceLock};
 
+use super::symbols::{Decoder, Symbol};
 use crate::archive;
 use crate::error::Result;
 use crate::extent::Extent;
 use crate::packed::Packed;
+use crate::reader::Reader;
 use crate::trie::Trie;
 use crate::word::Word;
 
@@ -16,6 +18,8 @@ pub(crate) struct Segment {
     len: usize,
     /// The strings, one after another.
     text: Arc<Extent>,
+    /// Present if the text is compressed.
+    decoder: Option<Box<Decoder>>,
     /// Where each string starts in the text, and where the last one ends.
     offsets: Packed,
     /// A row of its hash and its index for each string.
@@ -29,8 +33,9 @@ struct Page {
 }
 
 impl Segment {
-    pub fn new(text: Arc<Extent>, offsets: Packed, index: Trie) -> Segment {
-        Segment { len: index.len(), text, offsets, index, pages: OnceLock::new() }
+    pub fn new(text: Arc<Extent>, symbols: &[Symbol], offsets: Packed, index: Trie) -> Result<Segment> {
+        let decoder = (!symbols.is_empty()).then(|| Decoder::new(symbols).map(Box::new)).transpose()?;
+        Ok(Segment { len: index.len(), text, decoder, offsets, index, pages: OnceLock::new() })
     }
 
     pub fn len(&self) -> usize {
@@ -92,14 +97,14 @@ impl Segment {
 
     fn read_page(&self, page: usize) -> Result<Page> {
         let first = page * STRINGS_PER_PAGE;
-        let positions: Vec<u32> = (first as u32..=self.len.min(first + STRINGS_PER_PAGE) as u32).collect();
-        let mut offsets = Vec::new();
-        self.offsets.gather(&positions, &mut offsets)?;
-        let bytes = self.text.bytes(offsets[0] as u64..offsets[offsets.len() - 1] as u64)?;
-        let text = String::from_utf8(bytes).map_err(|_| archive::malformed())?;
-        Ok(Page {
-            text,
-            offsets: offsets.iter().map(|offset| offset.wrapping_sub(offsets[0]) as usize).collect(),
-        })
+        let mut offsets = vec![0; STRINGS_PER_PAGE.min(self.len - first) + 1];
+        self.offsets.read(first, &mut offsets)?;
+        let mut bytes = self.text.bytes(offsets[0] as u64..offsets[offsets.len() - 1] as u64)?;
+        let mut offsets: Vec<usize> =
+            offsets.iter().map(|offset| offset.wrapping_sub(offsets[0]) as usize).collect();
+        if let Some(decoder) = &self.decoder {
+            bytes = decoder.decode(&bytes, &mut offsets)?;
+        }
+        Ok(Page { text: String::from_utf8(bytes).map_err(|_| archive::malformed())?, offsets })
     }
 }

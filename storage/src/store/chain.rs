@@ -6,13 +6,18 @@
 //! A new root is written once the records after the old one outweigh it. So a commit costs what it changes
 //! however many relations there are, and opening reads little more than twice the root.
 
+use super::format1;
 use super::load::Loader;
 use super::record::{Manifest, Record, Slot};
 use super::save::Saver;
 use crate::archive;
 use crate::disk::Map;
 use crate::error::{Error, Result};
-use crate::extent::{BYTES_PER_CHUNK, Source, Span};
+use crate::extent::Source;
+use crate::span::{Scale, Span};
+
+/// The key of the main chain's first slot. Format 1 had its chain at 0, and higher multiples are free for others.
+const MAIN: u64 = 1 << 32;
 
 /// Records of this size together may follow even the smallest root.
 const LEAST_ALLOWANCE: usize = 4096;
@@ -31,15 +36,27 @@ pub(super) struct Chain {
 impl Chain {
     pub fn read(source: &Source, loader: &mut Loader<'_>) -> Result<(Chain, Manifest)> {
         let (mut chain, mut manifest) = (Chain::default(), Manifest::default());
+        let is_old = source.disk().get(Map::Slots, MAIN)?.is_none();
         loop {
-            let Some(value) = source.disk().get(Map::Slots, chain.slots)? else { break };
-            let slot: Slot = archive::from_bytes(value.as_ref())?;
+            let key = if is_old { chain.slots } else { MAIN + chain.slots };
+            let Some(value) = source.disk().get(Map::Slots, key)? else { break };
+            let slot: Slot = match is_old {
+                true => archive::from_bytes::<format1::Slot>(value.as_ref())?.into(),
+                false => archive::from_bytes(value.as_ref())?,
+            };
             if chain.slots > 0 && slot.commit != chain.commit + 1 {
                 break;
             }
             let bytes = loader.bytes(&slot.record)?;
-            manifest.apply(archive::from_bytes(&bytes)?);
+            manifest.apply(match is_old {
+                true => archive::from_bytes::<format1::Record>(&bytes)?.into(),
+                false => archive::from_bytes(&bytes)?,
+            });
             chain.push(&slot, bytes.len());
+        }
+        if is_old {
+            // The next commit starts the main chain, which upgrades the database in one step.
+            chain.allowance = 0;
         }
         if chain.slots == 0 {
             Err(Error::corrupt("its root record is missing"))
@@ -68,11 +85,11 @@ impl Chain {
     }
 
     fn write(&mut self, saver: &mut Saver<'_>, record: &[u8], commit: u64) -> Result<()> {
-        let slot = Slot { commit, record: saver.bytes(record, BYTES_PER_CHUNK)? };
+        let slot = Slot { commit, record: saver.bytes(record, Scale::Small.chunk())? };
         saver.disk.put(
             Map::Slots,
-            self.slots,
-            archive::to_bytes(&slot, record.len().min(BYTES_PER_CHUNK) + 64),
+            MAIN + self.slots,
+            archive::to_bytes(&slot, record.len().min(Scale::Small.chunk()) + 64),
         )?;
         self.push(&slot, record.len());
         Ok(())

@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::extent::Source;
 use crate::level::Level;
 use crate::packed::Packed;
+use crate::reader::Reader;
 use crate::relation::{Relation, Run};
 use crate::stats::Stats;
 use crate::trie::Trie;
@@ -56,7 +57,12 @@ impl<'a> Loader<'a> {
 
     fn relation(&mut self, stored: &[StoredRun]) -> Result<Relation> {
         let run = |run: &StoredRun| {
-            Ok(Run { added: self.shared(&run.added)?, removed: self.shared(&run.removed)? })
+            let (added, removed) = (self.shared(&run.added)?, self.shared(&run.removed)?);
+            for order in &run.orders {
+                self.order(&added, &order.columns(), order.added.as_ref())?;
+                self.order(&removed, &order.columns(), order.removed.as_ref())?;
+            }
+            Ok(Run { added, removed })
         };
         let runs: Vec<Run> = stored.iter().map(run).collect::<Result<_>>()?;
         let fits = |run: &Run| [run.added.arity(), run.removed.arity()] == [runs[0].added.arity(); 2];
@@ -67,12 +73,24 @@ impl<'a> Loader<'a> {
         }
     }
 
+    fn order(&mut self, trie: &Trie, columns: &[usize], stored: Option<&StoredTrie>) -> Result<()> {
+        let reordered = stored.map(|stored| self.shared(stored)).transpose()?;
+        if columns.iter().any(|&column| column >= trie.arity())
+            || reordered.as_ref().is_some_and(|reordered| reordered.arity() != columns.len())
+        {
+            return Err(archive::malformed());
+        }
+        reordered.into_iter().for_each(|reordered| drop(trie.remember_order(columns, reordered)));
+        Ok(())
+    }
+
     fn segment(&mut self, stored: &StoredSegment) -> Result<Segment> {
         let (text, index) = (self.space.hold(self.source, stored.span), self.trie(&stored.index)?);
         if (index.arity(), index.len()) != (2, stored.len as usize) {
             return Err(archive::malformed());
         }
-        Ok(Segment::new(text.clone(), Packed::new(&text, stored.offsets, index.len() + 1)?, index))
+        let offsets = Packed::new(&text, stored.offsets.into(), index.len() + 1)?;
+        Segment::new(text, &stored.symbols, offsets, index)
     }
 
     fn shared(&mut self, stored: &StoredTrie) -> Result<Trie> {
@@ -98,22 +116,18 @@ impl<'a> Loader<'a> {
             StoredTrie::Inline { .. } => return Err(archive::malformed()),
         };
         let (extent, mut levels) = (self.space.hold(self.source, span), Vec::<Level>::new());
+        let packed =
+            |array, len| Packed::new(&extent, array, len).map(|packed| Box::new(packed) as Box<dyn Reader>);
         for level in stored_levels {
             let (len, parents) = (level.len as usize, levels.last().map(Level::len));
             let starts = match (level.starts, parents) {
-                (Some(place), Some(parents)) => Some(Packed::new(&extent, place, parents + 1)?),
+                (Some(place), Some(parents)) => Some(packed(place, parents + 1)?),
                 (None, _) if parents.is_none_or(|parents| parents == len) => None,
                 _ => return Err(archive::malformed()),
             };
             let (distinct, max_children) = (level.distinct as usize, level.max_children as usize);
             let stats = Stats { min: level.min, max: level.max, distinct, max_children };
-            levels.push(Level::stored(
-                parents.is_none(),
-                len,
-                stats,
-                starts,
-                Packed::new(&extent, level.keys, len)?,
-            ));
+            levels.push(Level::lazy(parents, len, Some(stats), starts, packed(level.keys, len)?));
         }
         Ok(Trie::new(levels))
     }

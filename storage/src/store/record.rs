@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use rkyv::{Archive, Deserialize, Serialize};
 
-use crate::extent::Span;
-use crate::packed::Place;
+use crate::dictionary::Symbol;
+use crate::packed::{Place, StoredArray};
+use crate::span::Span;
 
-/// The value of a slot. Slot 0 holds the root, and slot `k` the `k`th commit after it.
+/// The value of a slot. The first slot of a chain holds the root, and each later one a commit after it.
 #[derive(Archive, Serialize, Deserialize)]
 pub(super) struct Slot {
     pub commit: u64,
@@ -36,6 +37,22 @@ pub(super) struct RelationChange {
 pub(super) struct StoredRun {
     pub added: StoredTrie,
     pub removed: StoredTrie,
+    /// The same for every run of a relation.
+    pub orders: Vec<StoredOrder>,
+}
+
+/// A run with only some columns, in another order. A trie that is quick to sort is left out.
+#[derive(Archive, Serialize, Deserialize, Clone)]
+pub(super) struct StoredOrder {
+    pub columns: Vec<u32>,
+    pub added: Option<StoredTrie>,
+    pub removed: Option<StoredTrie>,
+}
+
+impl StoredOrder {
+    pub fn columns(&self) -> Vec<usize> {
+        self.columns.iter().map(|&column| column as usize).collect()
+    }
 }
 
 #[derive(Archive, Serialize, Deserialize, Clone)]
@@ -51,8 +68,8 @@ pub(super) struct StoredLevel {
     pub max: i64,
     pub distinct: u32,
     pub max_children: u32,
-    pub starts: Option<Place>,
-    pub keys: Place,
+    pub starts: Option<StoredArray>,
+    pub keys: StoredArray,
 }
 
 #[derive(Archive, Serialize, Deserialize, Clone)]
@@ -75,6 +92,8 @@ pub(super) struct StoredSegment {
     pub len: u32,
     /// The text, followed by the offsets.
     pub span: Span,
+    /// Empty if the text is not compressed.
+    pub symbols: Vec<Symbol>,
     pub offsets: Place,
     pub index: StoredTrie,
 }
@@ -169,11 +188,20 @@ impl Manifest {
         self.relations.values().flat_map(|runs| spans_of(runs)).chain(others)
     }
 
+    /// The column orders that are kept for a relation.
+    pub fn orders(&self, name: &str) -> Vec<Vec<usize>> {
+        self.relations
+            .get(name)
+            .map_or_else(Vec::new, |runs| runs[0].orders.iter().map(StoredOrder::columns).collect())
+    }
+
     pub fn string_count(&self) -> usize {
         self.segments.iter().map(|segment| segment.len as usize).sum::<usize>() + self.loose.len()
     }
 }
 
 fn spans_of(runs: &[StoredRun]) -> impl Iterator<Item = Span> {
-    runs.iter().flat_map(|run| [run.added.span(), run.removed.span()]).flatten()
+    let orders =
+        runs.iter().flat_map(|run| &run.orders).flat_map(|order| [&order.added, &order.removed]).flatten();
+    runs.iter().flat_map(|run| [&run.added, &run.removed]).chain(orders).filter_map(StoredTrie::span)
 }

@@ -1,17 +1,18 @@
 //! Writes tries, strings and bytes as chunks, and says where they went. What is tiny stays in the record.
 
-use crossbeam::channel;
-
-use super::record::{Manifest, StoredBytes, StoredLevel, StoredSegment, StoredTrie, StringsChange};
+use super::record::{
+    Manifest, StoredBytes, StoredLevel, StoredOrder, StoredRun, StoredSegment, StoredTrie, StringsChange,
+};
 use super::space::Space;
-use crate::dictionary::Dictionary;
+use crate::column::with_keys;
+use crate::dictionary::{Dictionary, Text};
 use crate::disk::Disk;
 use crate::error::{Result, check_rows};
-use crate::extent::{BYTES_PER_CHUNK, Span};
 use crate::level::Level;
-use crate::packed::{Chunks, Place};
+use crate::packed::Packer;
 use crate::parallel;
-use crate::stats::Stats;
+use crate::relation::Run;
+use crate::span::Scale;
 use crate::trie::Trie;
 use crate::word::Word;
 
@@ -20,9 +21,33 @@ const INLINE_WORDS: usize = 64;
 /// Strings stay in the record until they take this many bytes.
 const LOOSE_BYTES: usize = 2048;
 /// A new segment of strings absorbs the one before it unless that is more than this many times as large.
-const GROWTH: usize = 4;
+const GROWTH: usize = 2;
+/// So many of the oldest segments are never absorbed if they are large. Loading a few tables then rewrites nothing.
+const SETTLED_SEGMENTS: usize = 4;
+/// Another order of a trie with fewer rows is not stored. Sorting it takes about a millisecond.
+const LEAST_ORDERED: usize = if cfg!(test) { 100 } else { 1 << 14 };
 
-const NO_CHUNKS: Span = Span { first: 0, count: 0, bytes: 0 };
+#[cfg(test)]
+thread_local! {
+    /// Divides the sizes from which spans and databases are large, so that small tests reach them.
+    pub(super) static SHRINKAGE: std::cell::Cell<u64> = const { std::cell::Cell::new(1) };
+}
+
+fn reaches(size: u64, least: u64) -> bool {
+    #[cfg(test)]
+    let least = least / SHRINKAGE.get();
+    size >= least
+}
+
+/// Whether a span of so many words gets large chunks, where the disk allows them.
+pub(super) fn is_large_span(words: usize) -> bool {
+    reaches(words as u64, 1 << 17)
+}
+
+/// Whether a database of this size opens faster with large segments.
+pub(super) fn is_large_database(bytes: u64) -> bool {
+    reaches(bytes, 32 << 20)
+}
 
 pub(super) struct Saver<'a> {
     pub disk: &'a Disk,
@@ -30,28 +55,24 @@ pub(super) struct Saver<'a> {
     pub threads: usize,
 }
 
-struct PackedLevel {
-    len: usize,
-    stats: Stats,
-    starts: Option<Chunks>,
-    keys: Chunks,
-}
-
-impl PackedLevel {
-    fn of(level: &Level) -> Result<PackedLevel> {
-        let starts = level.starts()?.map(|starts| Chunks::of(starts, Word::from));
-        Ok(PackedLevel {
-            len: level.len(),
-            stats: level.stats(),
-            starts,
-            keys: Chunks::of_keys(level.keys()?),
-        })
-    }
-}
-
 impl Saver<'_> {
+    /// Writes a run, and the same rows in some other orders of their columns.
+    pub fn run(&mut self, run: &Run, orders: &[Vec<usize>]) -> Result<StoredRun> {
+        let (added, removed) = (self.trie(&run.added)?, self.trie(&run.removed)?);
+        let order = |columns: &Vec<usize>| {
+            let mut save = |trie: &Trie| {
+                (trie.len() >= LEAST_ORDERED)
+                    .then(|| self.trie(&trie.reordered(columns, self.threads)?))
+                    .transpose()
+            };
+            let columns = columns.iter().map(|&column| column as u32).collect();
+            Ok(StoredOrder { columns, added: save(&run.added)?, removed: save(&run.removed)? })
+        };
+        Ok(StoredRun { added, removed, orders: orders.iter().map(order).collect::<Result<_>>()? })
+    }
+
     /// Writes a trie, unless the store has it already.
-    pub fn trie(&mut self, trie: &Trie) -> Result<StoredTrie> {
+    fn trie(&mut self, trie: &Trie) -> Result<StoredTrie> {
         if trie.len() * trie.arity() <= INLINE_WORDS {
             let mut words = Vec::with_capacity(trie.len() * trie.arity());
             trie.for_each_row(|row| words.extend_from_slice(row))?;
@@ -69,9 +90,9 @@ impl Saver<'_> {
         if bytes.len() <= most_inline {
             return Ok(StoredBytes::Inline(bytes.to_vec()));
         }
-        let mut span = NO_CHUNKS;
-        self.space.append(self.disk, &mut span, cut(bytes))?;
-        Ok(StoredBytes::Chunked(span))
+        let mut packer = Packer::new(Scale::Small);
+        packer.bytes(bytes);
+        self.space.write(self.disk, packer).map(StoredBytes::Chunked)
     }
 
     /// Writes the strings that the manifest lacks.
@@ -93,72 +114,66 @@ impl Saver<'_> {
         let mut kept = &manifest.segments[..];
         while let [older @ .., last] = kept
             && last.len as usize <= GROWTH * (end - first)
+            && !(last.span.is_large && older.len() < SETTLED_SEGMENTS)
         {
             first -= last.len as usize;
             kept = older;
         }
-        let segment = self.segment(&texts(first).collect::<Result<Vec<_>>>()?)?;
-        Ok(StringsChange { kept: kept.len() as u32, segments: vec![segment], loose: Vec::new() })
+        self.strings_from(dictionary, kept.len(), first..end)
     }
 
-    fn segment(&mut self, texts: &[&str]) -> Result<StoredSegment> {
-        let mut offsets = vec![0];
-        offsets.extend(texts.iter().scan(0, |end, text| {
-            *end += text.len() as Word;
-            Some(*end)
-        }));
-        let mut span = NO_CHUNKS;
-        self.space.append(self.disk, &mut span, cut(texts.concat().as_bytes()))?;
-        let offsets = self.array(&mut span, Chunks::of(&offsets, |offset| offset))?;
-        let index = self.chunked(&Dictionary::index_of(texts, self.threads)?)?;
-        Ok(StoredSegment { len: texts.len() as u32, span, offsets, index })
+    /// Writes some strings as the one segment after the `kept` ones.
+    pub fn strings_from(
+        &mut self,
+        dictionary: &Dictionary,
+        kept: usize,
+        ids: std::ops::Range<usize>,
+    ) -> Result<StringsChange> {
+        let texts = ids.map(|id| dictionary.get(id as Word)).collect::<Result<Vec<_>>>()?;
+        let Text { symbols, bytes, offsets } = Text::of(&texts, self.threads);
+        let mut packer = self.packer(bytes.len() / 2);
+        packer.bytes(&bytes);
+        drop(bytes);
+        let offsets = packer.words(&offsets);
+        let span = self.space.write(self.disk, packer)?;
+        let index = self.chunked(&Dictionary::index_of(&texts, self.threads)?)?;
+        let segment = StoredSegment { len: texts.len() as u32, span, symbols, offsets, index };
+        Ok(StringsChange { kept: kept as u32, segments: vec![segment], loose: Vec::new() })
     }
 
-    /// Other threads pack the levels of a large trie, while this one mostly waits for the disk.
+    fn packer(&self, words: usize) -> Packer {
+        Packer::new(if is_large_span(words) { self.disk.scale } else { Scale::Small })
+    }
+
     fn chunked(&mut self, trie: &Trie) -> Result<StoredTrie> {
-        let threads = parallel::threads_for(trie.len(), self.threads);
-        let levels = trie.levels().iter().enumerate();
-        if threads == 1 {
-            return self.levels(levels.map(|(depth, level)| (depth, PackedLevel::of(level))));
-        }
-        let (sender, receiver) = channel::bounded(threads);
-        std::thread::scope(|scope| {
-            scope.spawn(move || {
-                // Sending fails only once writing has.
-                parallel::for_each(threads, levels, |(depth, level)| {
-                    drop(sender.send((depth, PackedLevel::of(level))))
-                });
-            });
-            self.levels(receiver.into_iter())
-        })
-    }
-
-    fn levels(&mut self, packed: impl Iterator<Item = (usize, Result<PackedLevel>)>) -> Result<StoredTrie> {
-        let (mut span, mut levels) = (NO_CHUNKS, Vec::new());
-        for (depth, level) in packed {
-            let PackedLevel { len, stats, starts, keys } = level?;
-            let level = StoredLevel {
-                len: len as u32,
-                min: stats.min,
-                max: stats.max,
-                distinct: stats.distinct as u32,
-                max_children: stats.max_children as u32,
-                starts: starts.map(|starts| self.array(&mut span, starts)).transpose()?,
-                keys: self.array(&mut span, keys)?,
-            };
-            levels.push((depth, level));
-        }
-        levels.sort_by_key(|(depth, _)| *depth);
-        Ok(StoredTrie::Chunked { span, levels: levels.into_iter().map(|(_, level)| level).collect() })
-    }
-
-    fn array(&mut self, span: &mut Span, array: Chunks) -> Result<Place> {
-        let place = Place { first_chunk: span.count, words_per_chunk: array.words_per_chunk };
-        self.space.append(self.disk, span, array.chunks)?;
-        Ok(place)
+        let words = trie.len() * trie.arity();
+        let (mut all, threads) = (self.packer(words), parallel::threads_for(words, self.threads));
+        let packed = parallel::map(
+            trie.levels().iter().collect(),
+            threads,
+            || (),
+            |(), level| pack(level, all.scale),
+        )?;
+        let place = |(mut level, packer): (StoredLevel, Packer)| {
+            all.append(packer, level.starts.iter_mut().chain([&mut level.keys]));
+            level
+        };
+        let levels = packed.into_iter().map(place).collect();
+        Ok(StoredTrie::Chunked { span: self.space.write(self.disk, all)?, levels })
     }
 }
 
-fn cut(bytes: &[u8]) -> Vec<Vec<u8>> {
-    bytes.chunks(BYTES_PER_CHUNK).map(<[u8]>::to_vec).collect()
+fn pack(level: &Level, scale: Scale) -> Result<(StoredLevel, Packer)> {
+    let mut packer = Packer::new(scale);
+    let stats = if level.estimate().is_some() { level.measure()? } else { level.stats() };
+    let stored = StoredLevel {
+        len: level.len() as u32,
+        min: stats.min,
+        max: stats.max,
+        distinct: stats.distinct as u32,
+        max_children: stats.max_children as u32,
+        starts: level.starts()?.map(|starts| packer.words(starts).into()),
+        keys: with_keys!(level.keys()?, keys => packer.keys(keys, stats.distinct)),
+    };
+    Ok((stored, packer))
 }

@@ -12,7 +12,9 @@ use rustc_hash::FxHashMap;
 use super::record::StoredTrie;
 use crate::disk::Disk;
 use crate::error::Result;
-use crate::extent::{Extent, Source, Span};
+use crate::extent::{Extent, Source};
+use crate::packed::Packer;
+use crate::span::{Scale, Span};
 use crate::trie::Trie;
 
 #[derive(Default)]
@@ -41,8 +43,10 @@ struct Held {
 impl Space {
     /// A reader's hold on a span of the last commit.
     pub fn hold(&mut self, source: &Arc<Source>, span: Span) -> Arc<Extent> {
-        let extent = Arc::new(Extent { source: source.clone(), span });
-        self.insert(span, Arc::downgrade(&extent));
+        let held = self.entry(span);
+        let extent =
+            held.readers.upgrade().unwrap_or_else(|| Arc::new(Extent { source: source.clone(), span }));
+        held.readers = Arc::downgrade(&extent);
         extent
     }
 
@@ -52,7 +56,7 @@ impl Space {
 
     pub fn remember(&mut self, trie: &Trie, stored: &StoredTrie) {
         if let Some(held) = stored.span().and_then(|span| self.used.get_mut(&span.first)) {
-            held.trie = Some(trie.address());
+            held.trie.replace(trie.address()).and_then(|before| self.tries.remove(&before));
             self.tries.insert(trie.address(), (trie.clone(), stored.clone()));
         }
     }
@@ -70,19 +74,20 @@ impl Space {
         Ok(*self.next.insert(after))
     }
 
-    /// Writes chunks at the end of the newest span, or as a new one if `span` has none yet.
-    pub fn append(&mut self, disk: &Disk, span: &mut Span, chunks: Vec<Vec<u8>>) -> Result<()> {
-        let first = self.next_id(disk)?;
-        let ids = first..first + chunks.len() as u64;
-        if span.count == 0 {
-            span.first = first;
-        }
-        span.count += chunks.len() as u64;
-        span.bytes += chunks.iter().map(|chunk| chunk.len() as u64).sum::<u64>();
+    /// Writes a new span, which has at least one chunk.
+    pub fn write(&mut self, disk: &Disk, Packer { chunks, scale }: Packer) -> Result<Span> {
+        let bytes = chunks.iter().map(|chunk| chunk.len() as u64).sum();
+        let span = Span {
+            first: self.next_id(disk)?,
+            count: chunks.len() as u64,
+            bytes,
+            is_large: scale == Scale::Large,
+        };
         // It is entered first, so that it is freed if writing fails.
-        self.insert(*span, Weak::new());
-        self.next = Some(ids.end);
-        disk.put_chunks(ids, chunks.into_iter().map(Ok))
+        self.entry(span);
+        self.next = Some(span.ids().end);
+        disk.put_chunks(span.ids(), bytes, chunks.into_iter().map(Ok))?;
+        Ok(span)
     }
 
     /// Counts one more mention of a span by the last commit.
@@ -136,10 +141,10 @@ impl Space {
         self.retired.push(held);
     }
 
-    fn insert(&mut self, span: Span, readers: Weak<Extent>) {
-        let held = Held { span, readers, mentions: 0, trie: None };
-        self.used_footprint += held.span.footprint();
-        self.used_footprint -=
-            self.used.insert(held.span.first, held).map_or(0, |before| before.span.footprint());
+    fn entry(&mut self, span: Span) -> &mut Held {
+        self.used.entry(span.first).or_insert_with(|| {
+            self.used_footprint += span.footprint();
+            Held { span, readers: Weak::new(), mentions: 0, trie: None }
+        })
     }
 }

@@ -26,6 +26,11 @@ pub struct Difference {
     pub relations: Updates<Relation>,
     /// New blobs by name. `None` removes the name.
     pub blobs: Updates<Arc<[u8]>>,
+    /// Lists of a relation's columns, by which it is to be stored too, and kept current in later commits. When the
+    /// database is next opened, its runs [have](crate::Trie::has_order) those orders.
+    pub orders: Vec<(Arc<str>, Vec<usize>)>,
+    /// Whether the orders of earlier commits are dropped.
+    pub drops_orders: bool,
     /// A fork of the store's dictionary, whose strings the store [adopts](Dictionary::adopt) if the commit succeeds.
     pub strings: Option<Arc<Dictionary>>,
 }
@@ -36,7 +41,7 @@ impl Difference {
         Difference {
             relations: updates(&old.relations, &new.relations, Relation::same),
             blobs: updates(&old.blobs, &new.blobs, |old, new| Arc::ptr_eq(old, new) || old == new),
-            strings: None,
+            ..Difference::default()
         }
     }
 

@@ -1,8 +1,9 @@
-//! Checks all that a database holds. Sled rewrites a log that it finds torn, so the check runs on a copy.
+//! Checks all that a database holds. Sled rewrites a log that it finds torn, so it gets a copy.
 
 use std::path::Path;
 
 use super::writer::Writer;
+use crate::column::Keys;
 use crate::dictionary::Dictionary;
 use crate::error::{Error, Result};
 use crate::folder::{self, Access, Folder, Head};
@@ -38,8 +39,7 @@ pub(super) fn verify(path: &Path, head: Head) -> Result<Verified> {
     let copy = tempfile::tempdir().map_err(Error::io("make a folder in", &std::env::temp_dir()))?;
     folder::copy_data(&data, &folder::generation_path(copy.path(), head.generation))?;
     folder::finish(copy.path(), head)?;
-    let checked =
-        Folder::lock(copy.path(), Access::Write).and_then(Writer::open).and_then(|writer| check(&writer));
+    let checked = Folder::lock(copy.path(), Access::Write).and_then(|copy| check(&Writer::open(copy)?));
     checked.map_err(|error| match error {
         Error::Corrupt(message) => {
             Error::Corrupt(message.replace(&*copy.path().to_string_lossy(), &path.to_string_lossy()))
@@ -51,7 +51,7 @@ pub(super) fn verify(path: &Path, head: Head) -> Result<Verified> {
 fn check(writer: &Writer) -> Result<Verified> {
     let relations = &writer.state.relations;
     for (name, relation) in relations {
-        if !is_sound(relation)? {
+        if !is_sound(relation)? || !has_orders(relation, &writer.manifest.orders(name))? {
             return Err(Error::corrupt(format_args!("the rows of {name} are inconsistent")));
         }
     }
@@ -91,9 +91,38 @@ fn is_as_summarised(trie: &Trie) -> Result<bool> {
     let exact = |stats: Stats| (stats.min, stats.max, stats.max_children);
     let mut sound = trie.is_well_formed()?;
     for level in trie.levels() {
-        sound = sound && exact(level.measure()?) == exact(level.stats());
+        sound = sound && exact(level.measure()?) == exact(level.stats()) && has_zones(level, level.keys()?)?;
     }
     Ok(sound)
+}
+
+/// Whether the zone map holds. Chunks start at multiples of a block.
+fn has_zones(level: &crate::Level, keys: Keys<'_>) -> Result<bool> {
+    for start in (0..keys.len()).step_by(crate::codec::BLOCK) {
+        let block = start..keys.len().min(start + crate::codec::BLOCK);
+        let ((min, max), (low, high)) = (keys.slice(block.clone()).bounds(), level.bounds(block)?);
+        if min < low || max > high {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Whether each stored order has its run's rows.
+fn has_orders(relation: &Relation, orders: &[Vec<usize>]) -> Result<bool> {
+    for trie in relation.runs().iter().flat_map(|run| [&run.added, &run.removed]) {
+        for columns in orders {
+            let sorted = Trie::new(trie.levels().to_vec()).reordered(columns, 1)?;
+            let stored = trie.reordered(columns, 1)?;
+            if !is_as_summarised(&stored)?
+                || stored.len() != sorted.len()
+                || !sorted.difference(&stored)?.is_empty()
+            {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(true)
 }
 
 fn check_strings(strings: &Dictionary) -> Result<()> {

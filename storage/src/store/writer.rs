@@ -11,15 +11,18 @@ use std::sync::Arc;
 
 use super::chain::Chain;
 use super::load::Loader;
-use super::record::{Manifest, Record, RelationChange, StoredRun};
-use super::save::Saver;
+use super::record::{Manifest, Record, RelationChange, StoredSegment, StoredTrie};
+use super::save::{Saver, is_large_database, is_large_span};
 use super::space::Space;
 use super::state::{Difference, State};
 use crate::dictionary::Dictionary;
 use crate::disk::Disk;
 use crate::error::{Error, Result};
-use crate::extent::{Source, Span};
-use crate::folder::{self, Folder, Head};
+use crate::extent::Source;
+use crate::folder::{self, FORMAT, Folder, Head};
+use crate::relation::Relation;
+use crate::span::{Scale, Span};
+use crate::trie::Trie;
 
 /// The longest blob that is kept in the record.
 const INLINE_BLOB: usize = 512;
@@ -86,11 +89,74 @@ impl Writer {
         difference.trim(&self.state);
         let strings = difference.strings.get_or_insert_with(|| self.strings.clone());
         assert!(strings.extends(&self.strings), "the commit's strings are no fork of the store's");
-        if difference.is_empty() {
-            return Ok(());
+        self.add_reordered(&mut difference);
+        if difference.is_empty() { Ok(()) } else { self.commit_with(difference, false, threads) }
+    }
+
+    /// Enters the relations whose rows stay as they are, and whose orders change.
+    fn add_reordered(&self, difference: &mut Difference) {
+        let all = self.state.relations.keys().take(if difference.drops_orders { usize::MAX } else { 0 });
+        let named: std::collections::BTreeSet<_> =
+            all.chain(difference.orders.iter().map(|(name, _)| name)).collect();
+        let mut more = Vec::new();
+        for name in named {
+            if let Some(relation) = self.state.relations.get(name)
+                && difference.relations.binary_search_by(|(other, _)| other.cmp(name)).is_err()
+                && self.orders(name, relation, difference) != self.manifest.orders(name)
+            {
+                more.push((name.clone(), Some(relation.clone())));
+            }
         }
+        difference.relations.extend(more);
+    }
+
+    /// The orders that a relation is to have after a commit. None is the start of another, or of the relation's own.
+    fn orders(&self, name: &str, relation: &Relation, difference: &Difference) -> Vec<Vec<usize>> {
+        let mut orders = if difference.drops_orders { Vec::new() } else { self.manifest.orders(name) };
+        orders.extend(
+            difference.orders.iter().filter(|(other, _)| **other == *name).map(|(_, order)| order.clone()),
+        );
+        orders.retain(|order| {
+            !order.iter().copied().eq(0..order.len()) && order.iter().all(|&column| column < relation.arity())
+        });
+        orders.sort_by(|a, b| b.cmp(a));
+        orders.dedup_by(|shorter, longer| longer.starts_with(shorter));
+        orders
+    }
+
+    /// Writes each relation as one run, and in a large database what is large in large chunks. Returns whether there was any.
+    pub fn merge_runs(&mut self, threads: usize) -> Result<bool> {
+        let (mut difference, is_large) = (Difference::default(), is_large_database(self.space.footprint()));
+        for (name, relation) in &self.state.relations {
+            let first = &self.manifest.relations[&**name][0].added;
+            let is_misplaced = matches!(first, StoredTrie::Chunked { span, .. } if is_large && !span.is_large)
+                && is_large_span(relation.len() * relation.arity());
+            if relation.runs().len() > 1 || is_misplaced {
+                // A new trie has no place in the store yet.
+                let flat = relation.flat()?;
+                let flat = if is_misplaced { Trie::new(flat.levels().to_vec()) } else { flat };
+                difference.relations.push((name.clone(), Some(flat.into())));
+            }
+        }
+        let is_misplaced = |segment: &StoredSegment| {
+            is_large && !segment.span.is_large && is_large_span(segment.span.bytes as usize / 2)
+        };
+        let rewrites_strings = self.manifest.segments.iter().any(is_misplaced);
+        if difference.is_empty() && !rewrites_strings {
+            return Ok(false);
+        }
+        self.commit_with(difference, rewrites_strings, threads)?;
+        // What was written still reads from the spans that it replaces.
+        let mut loader = Loader::new(&self.source, &mut self.space);
+        (self.state, self.strings) =
+            (loader.state(&self.manifest)?, Arc::new(loader.dictionary(&self.manifest)?));
+        Ok(true)
+    }
+
+    fn commit_with(&mut self, difference: Difference, rewrites_strings: bool, threads: usize) -> Result<()> {
         self.settle()?;
-        let outcome = self.guarded(|writer| writer.write(difference, threads));
+        self.grow_for(&difference, rewrites_strings)?;
+        let outcome = self.guarded(|writer| writer.write(difference, rewrites_strings, threads));
         if outcome.is_ok() {
             self.tidy();
             return outcome;
@@ -99,8 +165,26 @@ impl Writer {
         // After a failed sync the system may show bytes that it never stored, so new files are the safest cure.
         // They also give back the space that the commit took.
         let is_suspect = self.source.disk().has_failed();
-        self.compact_if_over(if is_suspect { 0 } else { self.space.footprint() * 5 / 4 + (1 << 20) });
+        self.compact_if_over(if is_suspect { 0 } else { self.space.footprint() * 5 / 4 + self.segments(2) });
         outcome
+    }
+
+    /// Moves to large segments before a large commit that makes the database large, if there is room for that.
+    fn grow_for(&mut self, difference: &Difference, rewrites_strings: bool) -> Result<()> {
+        let runs = difference.relations.iter().flat_map(|(_, relation)| relation).flat_map(Relation::runs);
+        let new = runs
+            .flat_map(|run| [&run.added, &run.removed])
+            .filter(|trie| self.space.place_of(trie).is_none());
+        let strings = difference.strings.as_ref().unwrap_or(&self.strings).len();
+        let strings = strings - if rewrites_strings { 0 } else { self.manifest.string_count() };
+        // Packed, a word takes some two bytes, and a string some sixteen.
+        let words = new.map(|trie| trie.len() * trie.arity()).sum::<usize>() + 8 * strings;
+        let (now, more) = (self.space.footprint(), 2 * words as u64);
+        let is_due = is_large_span(words) && is_large_database(now + more) && {
+            let disk = self.source.disk();
+            disk.scale == Scale::Small && disk.check_room(now * 5 / 4 + more).is_ok()
+        };
+        if is_due { self.compact_before(now + more) } else { Ok(()) }
     }
 
     /// Housekeeping after a commit. Nothing depends on its success.
@@ -109,7 +193,7 @@ impl Writer {
         let segment = Some(self.source.disk().segment());
         if segment != self.segment {
             (self.segment, self.commits_in_segment) = (segment, 0);
-            self.compact_if_over(self.space.footprint() * 5 / 2 + (6 << 20));
+            self.compact_if_over(self.space.footprint() * 5 / 2 + self.segments(12));
         }
         self.commits_in_segment += 1;
         if self.commits_in_segment == 8 {
@@ -117,11 +201,11 @@ impl Writer {
         }
     }
 
-    fn write(&mut self, difference: Difference, threads: usize) -> Result<()> {
+    fn write(&mut self, difference: Difference, rewrites_strings: bool, threads: usize) -> Result<()> {
         let source = self.source.clone();
         let disk = source.disk();
         self.space.sweep(&disk)?;
-        let record = self.save(&disk, &difference, threads)?;
+        let record = self.save(&disk, &difference, rewrites_strings, threads)?;
         let saver = &mut Saver { disk: &disk, space: &mut self.space, threads };
         let before = self.chain.spans.len();
         let is_root = self.chain.extend(saver, &self.manifest, &record)?;
@@ -143,6 +227,11 @@ impl Writer {
         Ok(())
     }
 
+    /// The size of so many segments of the log.
+    fn segments(&self, count: u64) -> u64 {
+        count * self.source.disk().scale.segment()
+    }
+
     /// Sled reuses only segments that are half empty, and seldom shrinks its file.
     fn compact_if_over(&mut self, bytes: u64) {
         let Ok(size) = self.source.disk().size() else { return };
@@ -154,6 +243,11 @@ impl Writer {
 
     /// Copies what is needed to a new generation, and turns the head to it. That also clears any doubt.
     pub fn compact(&mut self) -> Result<()> {
+        self.compact_before(0)
+    }
+
+    /// The same, before `more` bytes are written.
+    fn compact_before(&mut self, more: u64) -> Result<()> {
         let source = self.source.clone();
         source.disk().check_room(self.space.footprint() * 5 / 4)?;
         self.guarded(|writer| {
@@ -163,7 +257,8 @@ impl Writer {
             source.folder.keep_only(writer.head.generation)?;
             let next = Head { generation: writer.head.generation + 1, ..writer.head };
             let spans = writer.manifest.spans().chain(writer.space.held_by_readers()).collect();
-            let disk = writer.copy(&folder::generation_path(source.folder.path(), next.generation), spans)?;
+            let disk =
+                writer.copy(&folder::generation_path(source.folder.path(), next.generation), spans, more)?;
             writer.space.next_id(&source.disk())?;
             let saver = &mut Saver { disk: &disk, space: &mut writer.space, threads: 1 };
             let chain = Chain::start(saver, writer.manifest.clone(), next.commit)?;
@@ -180,9 +275,9 @@ impl Writer {
 
     /// Fills an empty folder with the last commit. It gets its head last, so a part is never taken for a whole.
     pub fn backup(&self, to: &Path) -> Result<()> {
-        let head = Head { generation: 1, ..self.head };
+        let head = Head { format: FORMAT, generation: 1, ..self.head };
         let disk =
-            self.copy(&folder::generation_path(to, head.generation), self.manifest.spans().collect())?;
+            self.copy(&folder::generation_path(to, head.generation), self.manifest.spans().collect(), 0)?;
         Chain::start(
             &mut Saver { disk: &disk, space: &mut Space::default(), threads: 1 },
             self.manifest.clone(),
@@ -205,7 +300,7 @@ impl Writer {
     /// Runs work that writes. If it fails or panics, the last commit stays the last.
     fn guarded(&mut self, work: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
         self.in_doubt = true;
-        let outcome = work(self);
+        let outcome = self.upgrade().and_then(|()| work(self));
         match outcome {
             Ok(()) => self.in_doubt = false,
             // This works unless sled itself failed to write, and then the record cannot be on the disk either.
@@ -214,8 +309,20 @@ impl Writer {
         outcome
     }
 
+    /// Keeps versions that read only an older format out, before anything is written in the present one.
+    fn upgrade(&mut self) -> Result<()> {
+        if self.head.format < FORMAT {
+            let head = Head { format: FORMAT, ..self.head };
+            self.source.folder.write_head(head)?;
+            self.source.folder.sync_head()?;
+            self.head = head;
+        }
+        Ok(())
+    }
+
     /// Writes the last commit again, under a number above any that a failed one may have used.
     fn overrule(&mut self) -> Result<()> {
+        self.upgrade()?;
         let source = self.source.clone();
         let disk = source.disk();
         self.chain.commit += 1;
@@ -230,21 +337,31 @@ impl Writer {
         Ok(())
     }
 
-    fn save(&mut self, disk: &Disk, difference: &Difference, threads: usize) -> Result<Record> {
+    fn save(
+        &mut self,
+        disk: &Disk,
+        difference: &Difference,
+        rewrites_strings: bool,
+        threads: usize,
+    ) -> Result<Record> {
+        let orders = |(name, relation): &(Arc<str>, Option<Relation>)| {
+            relation.as_ref().map_or_else(Vec::new, |relation| self.orders(name, relation, difference))
+        };
+        let orders: Vec<_> = difference.relations.iter().map(orders).collect();
         let mut saver = Saver { disk, space: &mut self.space, threads };
         let strings = difference.strings.as_ref().unwrap_or(&self.strings);
-        let mut record = Record { strings: saver.strings(strings, &self.manifest)?, ..Record::default() };
-        for (name, relation) in &difference.relations {
+        let strings = match rewrites_strings {
+            true => saver.strings_from(strings, 0, 0..strings.len())?,
+            false => saver.strings(strings, &self.manifest)?,
+        };
+        let mut record = Record { strings, ..Record::default() };
+        for ((name, relation), orders) in difference.relations.iter().zip(orders) {
             let [old, new] = [self.state.relations.get(name), relation.as_ref()]
                 .map(|known| known.map_or(&[][..], |known| known.runs()));
+            let old = if orders == self.manifest.orders(name) { old } else { &[] };
             let kept = old.iter().zip(new).take_while(|(old, new)| old.same(new)).count();
-            let mut change = RelationChange { name: name.to_string(), kept: kept as u32, runs: Vec::new() };
-            for run in &new[kept..] {
-                change
-                    .runs
-                    .push(StoredRun { added: saver.trie(&run.added)?, removed: saver.trie(&run.removed)? });
-            }
-            record.relations.push(change);
+            let runs = new[kept..].iter().map(|run| saver.run(run, &orders)).collect::<Result<_>>()?;
+            record.relations.push(RelationChange { name: name.to_string(), kept: kept as u32, runs });
         }
         for (name, blob) in &difference.blobs {
             record.blobs.push((
@@ -255,13 +372,16 @@ impl Writer {
         Ok(record)
     }
 
-    /// A new disk with the chunks of some spans, each checked on the way.
-    fn copy(&self, to: &Path, mut spans: Vec<Span>) -> Result<Disk> {
-        let (from, disk) = (self.source.disk(), Disk::create(to)?);
+    /// A new disk with the chunks of some spans, each checked on the way, and fit for `more` bytes besides.
+    fn copy(&self, to: &Path, mut spans: Vec<Span>, more: u64) -> Result<Disk> {
         spans.sort_by_key(|span| span.first);
         spans.dedup();
+        let bytes = spans.iter().map(|span| span.bytes).sum::<u64>();
+        let is_large = spans.iter().any(|span| span.is_large) || is_large_database(bytes + more);
+        let (from, disk) =
+            (self.source.disk(), Disk::create(to, if is_large { Scale::Large } else { Scale::Small })?);
         let ids = spans.iter().flat_map(Span::ids);
-        disk.put_chunks(ids.clone(), ids.map(|id| Ok(from.chunk(id)?.as_ref().to_vec())))?;
+        disk.put_chunks(ids.clone(), bytes, ids.map(|id| Ok(from.chunk(id)?.as_ref().to_vec())))?;
         Ok(disk)
     }
 
@@ -283,7 +403,7 @@ impl Drop for Writer {
         let _ = self.settle();
         // Each time that it opens, sled overwrites all its free segments. Spare later readers that.
         if self.segment.is_some() && !std::thread::panicking() {
-            self.compact_if_over(self.space.footprint() * 5 / 4 + (3 << 20));
+            self.compact_if_over(self.space.footprint() * 5 / 4 + self.segments(6));
         }
         if !self.head_is_synced {
             let _ = self.source.folder.sync_head();
@@ -293,10 +413,11 @@ impl Drop for Writer {
 
 /// Makes the first generation. Until the head names it, an interrupted attempt is simply made again.
 fn create(folder: &Folder, head: &mut Head) -> Result<Disk> {
+    head.format = FORMAT;
     folder.write_head(*head)?;
     folder.sync_head()?;
     folder.keep_only(0)?;
-    let disk = Disk::create(&folder::generation_path(folder.path(), 1))?;
+    let disk = Disk::create(&folder::generation_path(folder.path(), 1), Scale::Small)?;
     Chain::start(
         &mut Saver { disk: &disk, space: &mut Space::default(), threads: 1 },
         Manifest::default(),

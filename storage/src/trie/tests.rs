@@ -39,6 +39,61 @@ pub(crate) fn assert_holds(trie: &Trie, model: &Model) {
     assert!(trie.is_well_formed().unwrap());
 }
 
+/// Checks every way of reading a level, first in place and then unpacked.
+#[track_caller]
+pub(crate) fn assert_reads_as(trie: &Trie, expected: &Trie, random: &mut Rng) {
+    assert_eq!((trie.arity(), trie.len()), (expected.arity(), expected.len()));
+    for (depth, (level, plain)) in trie.levels().iter().zip(expected.levels()).enumerate() {
+        assert_eq!((level.len(), level.is_single()), (plain.len(), plain.is_single()));
+        for _ in 0..if trie.is_empty() { 0 } else { 3 } {
+            let mut some = |len: usize| {
+                let first = random.u32(..len as u32);
+                let mut positions: Vec<u32> =
+                    (first..len as u32).step_by(random.usize(1..3)).take(150).collect();
+                positions.extend((0..random.usize(..2) * 5).map(|_| random.u32(..len as u32)));
+                positions
+            };
+            let positions = some(level.len());
+            assert_eq!(level.gather(&positions), plain.gather(&positions));
+            let (first, key) = (positions[0] as usize, plain.key(positions[0]).unwrap());
+            let (min, max) = level.bounds(first..first + 1).unwrap();
+            assert!(level.key(positions[0]) == Ok(key) && (min..=max).contains(&key));
+            if depth > 0 {
+                let parents = some(expected.level(depth - 1).len());
+                assert_eq!(level.gather_children(&parents), plain.gather_children(&parents));
+                assert_eq!(level.gather_starts(&parents), plain.gather_starts(&parents));
+                assert_eq!(level.find(parents[0], key), plain.find(parents[0], key));
+            }
+        }
+        assert!(
+            level.keys().unwrap().iter().eq(plain.keys().unwrap().iter()) && level.starts() == plain.starts()
+        );
+        let (loose, exact) = (level.stats(), plain.stats());
+        assert!(loose.min <= exact.min && loose.max >= exact.max && loose.max_children >= exact.max_children);
+    }
+}
+
+#[test]
+fn splicing_agrees_with_merging() {
+    for seed in 0..600 {
+        let random = &mut Rng::with_seed(seed);
+        let (kinds, spread) = shape(random);
+        let (mut model, mut layers) = (Model::new(), Vec::new());
+        for _ in 0..random.usize(1..5) {
+            let count = size(random);
+            let added = &Model::from_iter(rows(random, &kinds, spread, count)) - &model;
+            let removed: Model = model.iter().filter(|_| random.usize(..1 + count) == 0).cloned().collect();
+            model = &(&model | &added) - &removed;
+            layers.extend([(trie_of(kinds.len(), &added), 1), (trie_of(kinds.len(), &removed), -1)]);
+        }
+        layers.retain(|(trie, _)| !trie.is_empty());
+        if !layers.is_empty() {
+            let spliced = super::splice(&layers, usize::MAX).unwrap().unwrap();
+            assert_reads_as(&spliced, &trie_of(kinds.len(), &model), random);
+        }
+    }
+}
+
 fn shape(random: &mut Rng) -> (Vec<usize>, i64) {
     ((0..random.usize(1..5)).map(|_| random.usize(..6)).collect(), [2, 5, 40, 3000][random.usize(..4)])
 }

@@ -1,8 +1,8 @@
 //! Moves a batch of positions through a trie: to their children, to a key, or to their values.
 //!
-//! A stored level is read where it lies, packed, until that has cost as much as unpacking it would.
+//! A stored level is searched where it lies, packed, until that has cost as much as unpacking it would.
 //! The first level gets an index by the same rule. So a point query touches a few chunks, and a large
-//! join runs on plain arrays. The accounts live with the trie, so repeated small queries count too.
+//! join searches plain arrays. The accounts live with the trie, so repeated small queries count too.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -37,7 +37,6 @@ struct Account(AtomicUsize);
 #[derive(Clone, Copy)]
 pub(super) enum LazyIndex {
     Keys,
-    Starts,
     Index,
     Bitmaps,
 }
@@ -61,44 +60,12 @@ fn unpacked(trie: &Trie, level: usize, cost: usize) -> Result<Option<Keys<'_>>> 
 /// The starts and the ends of the lists under `len` parents. The first level has no parents.
 pub(super) fn open(trie: &Trie, level: usize, parents: &[u32], len: usize) -> Result<(Vec<u32>, Vec<u32>)> {
     let at = trie.level(level);
-    if level == 0 {
-        return Ok((vec![0; len], vec![at.len() as u32; len]));
-    }
-    if at.is_single() {
-        return Ok((parents.to_vec(), parents.iter().map(|parent| parent + 1).collect()));
-    }
-    if (at.is_unpacked() || is_worth_building(trie, level, LazyIndex::Starts, len * KEYS_PER_ACCESS))
-        && let Some(starts) = at.starts()?
-    {
-        let edge = |shift: usize| parents.iter().map(|&parent| starts[parent as usize + shift]).collect();
-        return Ok((edge(0), edge(1)));
-    }
-    parents.iter().map(|&parent| Ok(at.children(parent).map(|list| (list.start, list.end))?)).collect()
+    Ok(if level == 0 { (vec![0; len], vec![at.len() as u32; len]) } else { at.gather_children(parents)? })
 }
 
 /// The keys at the given positions.
 pub(super) fn load(trie: &Trie, level: usize, positions: &[u32]) -> Result<Vec<Word>> {
-    let at = trie.level(level);
-    // One ascending pass is cheapest on the packed form, so it pays only half the price.
-    let cost = || {
-        if positions.len() > 8 && positions.is_sorted() { positions.len() / 2 } else { positions.len() * 16 }
-    };
-    if let Some(keys) = unpacked(trie, level, if at.is_unpacked() { 0 } else { cost() })? {
-        return Ok(with_keys!(keys, keys => widened(keys, positions)));
-    }
-    let mut words = Vec::new();
-    at.gather(positions, &mut words)?;
-    Ok(words)
-}
-
-fn widened<K: Key>(keys: &[K], positions: &[u32]) -> Vec<Word> {
-    if let [first, .., last] = *positions
-        && last.wrapping_sub(first) as usize == positions.len() - 1
-        && positions.iter().zip(first..).fold(true, |all, (&position, next)| all & (position == next))
-    {
-        return keys[first as usize..=last as usize].iter().map(|&key| key.into()).collect();
-    }
-    positions.iter().map(|&position| keys[position as usize].into()).collect()
+    Ok(trie.level(level).gather(positions)?)
 }
 
 /// A comparison of a level's keys with a number, for each binding of a batch.
@@ -178,14 +145,13 @@ pub(super) fn seek(trie: &Trie, level: usize, parents: &[u32], keys: &[Word]) ->
     }
     let Some(all) = unpacked(trie, level, keys.len() * KEYS_PER_ACCESS)? else {
         let (starts, ends) = open(trie, level, parents, keys.len())?;
-        let (at, mut there) = (trie.level(level), Vec::new());
+        let at = trie.level(level);
         let find = |row: usize| {
             let position = at.lower_bound(starts[row]..ends[row], keys[row])?;
             if position == ends[row] {
                 return Ok(ABSENT);
             }
-            at.gather(&[position], &mut there)?;
-            Ok(found(position, there[0] == keys[row]))
+            Ok(found(position, at.key(position)? == keys[row]))
         };
         return (0..keys.len()).map(find).collect();
     };

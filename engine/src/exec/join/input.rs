@@ -24,19 +24,24 @@ impl Input {
     pub fn fetch(&self, tables: &Tables, cx: Context) -> Result<Layers> {
         let rows = &table(tables, &self.pred)?.rows;
         let is_stored_order = self.columns.len() == rows.arity() && self.columns.is_sorted();
-        let ordered = |trie: Trie| -> Result<Trie> {
-            if is_stored_order {
-                return Ok(trie);
-            }
-            if !trie.has_order(&self.columns) {
-                cx.control.reserve(trie.len() * self.columns.len() * 16)?;
-            }
-            Ok(trie.reordered(&self.columns, cx.control.threads())?)
+        let reserve = |trie: &Trie| match trie.has_order(&self.columns) {
+            true => Ok(()),
+            false => cx.control.reserve(trie.len() * self.columns.len() * 16),
         };
-        if self.is_layered {
-            return layers(rows).into_iter().map(|(trie, sign)| Ok((ordered(trie)?, sign))).collect();
+        if !self.is_layered {
+            reserve(&rows.runs()[0].added)?;
+            let trie = if is_stored_order {
+                rows.flat()
+            } else {
+                rows.reordered(&self.columns, cx.control.threads())
+            };
+            return Ok(smallvec![(trie?, 1)]);
         }
-        Ok(smallvec![(ordered(rows.flat()?)?, 1)])
+        let ordered = |(trie, sign): (Trie, i64)| {
+            reserve(&trie)?;
+            Ok((trie.reordered(&self.columns, cx.control.threads())?, sign))
+        };
+        layers(rows).into_iter().map(ordered).collect()
     }
 }
 

@@ -11,7 +11,7 @@ use std::{env, fs};
 use fastrand::Rng;
 use tempfile::tempdir;
 
-use super::model::{Contents, Step, advance, commit_noise, copy, rounds, steps_taken};
+use super::model::{Contents, Step, advance, commit_noise, copy, rounds, steps_taken, use_large_chunks};
 use crate::fault::{self, HOOK};
 use crate::{Error, Store};
 
@@ -85,13 +85,23 @@ fn a_disk_that_fails_for_good_shows_no_partial_commit() {
 /// `JUGGLE_POWER_CUTS` sets the number of large commits.
 #[test]
 fn a_power_cut_in_a_large_commit_loses_no_earlier_one() {
+    cut_power(150_000, rounds("JUGGLE_POWER_CUTS", 5), "data-1/db");
+}
+
+#[test]
+fn a_power_cut_in_a_large_database_loses_no_earlier_commit() {
+    use_large_chunks();
+    cut_power(300_000, rounds("JUGGLE_POWER_CUTS", 4), "data-2/db");
+}
+
+fn cut_power(rows: i32, commits: u64, log: &'static str) {
     const SECTOR: usize = 4096;
     let folder = tempdir().unwrap();
     let store = Store::open(folder.path()).unwrap();
     advance(&store, 5, 10);
     let (expected, cuts) = (Rc::new(Contents::after(5, 10)), Rc::new(Cell::new(0)));
     let (path, count, mut random) = (folder.path().to_owned(), cuts.clone(), Rng::with_seed(1));
-    let log = |folder: &Path| folder.join("data-1/db");
+    let log = move |folder: &Path| folder.join(log);
     let mut synced = fs::read(log(&path)).unwrap();
     HOOK.set(Some(Box::new(move |step| {
         if step != fault::Step::SyncLog {
@@ -110,7 +120,7 @@ fn a_power_cut_in_a_large_commit_loses_no_earlier_one() {
             fs::write(log(after.path()), survivor)?;
             let mut state = Store::open(after.path()).unwrap().state();
             if let Some(noise) = state.relations.remove("noise") {
-                assert_eq!(noise.flat().unwrap().columns().unwrap()[1].len(), 150_000);
+                assert_eq!(noise.flat().unwrap().columns().unwrap()[1].len(), rows as usize);
             }
             assert!(Contents::of(&state).unwrap() == expected.without_strings());
             count.set(count.get() + 1);
@@ -119,8 +129,7 @@ fn a_power_cut_in_a_large_commit_loses_no_earlier_one() {
         Ok(())
     })));
     // From the third on, these reuse the segments of the earlier ones.
-    let outcome =
-        (0..rounds("JUGGLE_POWER_CUTS", 5)).try_for_each(|seed| commit_noise(&store, "noise", 150_000, seed));
+    let outcome = (0..commits).try_for_each(|seed| commit_noise(&store, "noise", rows, seed));
     HOOK.set(None);
     println!("{} power cuts", cuts.get());
     assert!(outcome.is_ok() && cuts.get() > 10, "{outcome:?}");

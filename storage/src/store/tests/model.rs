@@ -117,6 +117,10 @@ impl Step {
         Step { name: format!("r{}", kinds.len()), arity: kinds.len(), action, blobs, strings }
     }
 
+    pub fn is_large(&self) -> bool {
+        matches!(&self.action, Action::Change { add, .. } if add.len() > 1000 && self.arity == 3)
+    }
+
     pub fn apply(&self, contents: &mut Contents) {
         let relations = &mut contents.relations;
         match &self.action {
@@ -165,6 +169,11 @@ impl Step {
 /// Takes the steps that a store lacks, up to `last`.
 pub fn advance(store: &Store, seed: u64, last: u64) {
     (steps_taken(store) + 1..=last).for_each(|step| Step::new(seed, step).commit(store).unwrap());
+}
+
+/// Has this thread take a database of 8 KiB for large.
+pub fn use_large_chunks() {
+    crate::store::save::SHRINKAGE.set(4096);
 }
 
 /// Commits a relation of so many rows that cannot be packed, at eight bytes each.

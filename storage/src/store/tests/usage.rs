@@ -7,7 +7,8 @@ use std::rc::Rc;
 use fastrand::Rng;
 use tempfile::tempdir;
 
-use super::model::{Contents, Step, advance, commit_noise, files, rounds};
+use super::model::{Contents, Step, advance, commit_noise, files, rounds, use_large_chunks};
+use crate::extent::CHUNKS_READ;
 use crate::fault::HOOK;
 use crate::{Column, Difference, Error, Relation, Store, Trie, Word, archive, float_to_word, folder};
 
@@ -97,17 +98,19 @@ fn stored_levels_read_as_fresh_ones_do() {
     let stored = Store::open(folder.path()).unwrap().state().relations["r"].flat().unwrap();
 
     let row: Vec<Word> = fresh.columns().unwrap().iter().map(|column| column.get(12_345)).collect();
+    CHUNKS_READ.set(0);
     assert!(stored.contains(&row).unwrap() && !stored.contains(&[row[0] + 1]).unwrap());
-    assert!(stored.levels().iter().map(|level| level.chunks_loaded()).sum::<usize>() <= 6);
+    assert!(CHUNKS_READ.get() <= 7);
 
     for (stored, fresh) in stored.levels().iter().zip(fresh.levels()) {
         let mut positions: Vec<u32> = (0..300).map(|_| random.u32(..fresh.len() as u32)).collect();
         positions[100..].sort();
         positions.extend(0..5000);
-        let (mut found, mut expected) = (vec![1], Vec::new());
-        stored.gather(&positions, &mut found).unwrap();
-        fresh.gather(&positions, &mut expected).unwrap();
-        assert!(found == expected && !stored.is_unpacked() && stored.stats() == fresh.stats());
+        assert!(
+            stored.gather(&positions) == fresh.gather(&positions)
+                && !stored.is_unpacked()
+                && stored.stats() == fresh.stats()
+        );
         // So many lookups unpack the level on the way.
         for _ in 0..20_000 {
             let parent = random.u32(..20_000);
@@ -173,7 +176,7 @@ fn reading_and_committing_nothing_write_nothing() {
         .into_iter()
         .flat_map(|(name, relation)| [(name.clone(), None), (name, Some(relation))]);
     let blobs = vec![("absent".into(), None)];
-    store.apply(Difference { relations: relations.collect(), blobs, strings: None }, 1).unwrap();
+    store.apply(Difference { relations: relations.collect(), blobs, ..Difference::default() }, 1).unwrap();
     drop(store);
     HOOK.set(None);
     assert_eq!(steps.get(), 0);
@@ -226,6 +229,18 @@ fn large_rewrites_do_not_grow_the_folder() {
 }
 
 #[test]
+fn large_chunks_stay_in_the_log() {
+    use_large_chunks();
+    let folder = tempdir().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    for seed in 0..9 {
+        commit_noise(&store, &format!("r{}", seed % 2), 130_000 >> (seed % 3), seed).unwrap();
+        assert_eq!(store.writer.lock().unwrap().source.disk().scale, crate::span::Scale::Large);
+        assert!(!files(folder.path()).keys().any(|path| path.parent().unwrap().ends_with("blobs")));
+    }
+}
+
+#[test]
 fn closing_leaves_little_free_space() {
     let folder = tempdir().unwrap();
     let store = Store::open(folder.path()).unwrap();
@@ -255,7 +270,7 @@ fn readers_go_on_while_a_writer_commits_and_compacts() {
 #[test]
 fn a_write_that_would_fill_the_disk_is_refused() {
     let folder = tempdir().unwrap();
-    let disk = crate::disk::Disk::create(&folder.path().join("data")).unwrap();
+    let disk = crate::disk::Disk::create(&folder.path().join("data"), crate::span::Scale::Small).unwrap();
     assert!(disk.check_room(0).is_ok() && matches!(disk.check_room(1 << 62), Err(Error::Io(_))));
 }
 
@@ -281,7 +296,7 @@ fn other_folders_and_formats_are_refused_untouched() {
     }
     assert!(files(folder.path()) == before && !absent.exists());
 
-    fs::write(folder.path().join(folder::HEAD), archive::seal(0, b"JuggleDB\x02\0\0\0and more".into()))
+    fs::write(folder.path().join(folder::HEAD), archive::seal(0, b"JuggleDB\x03\0\0\0and more".into()))
         .unwrap();
     let before = files(folder.path());
     assert!(matches!(Store::open(folder.path()), Err(Error::Version(_))));

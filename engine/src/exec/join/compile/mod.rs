@@ -182,7 +182,9 @@ impl<'c> Compiler<'c> {
         // A merged copy lasts only until the next change, and so would an order built from it.
         let is_at_hand =
             rows.runs().len() == 1 || rows.cached_flat().is_some_and(|flat| flat.has_order(&walk.columns));
-        let merging = (rows.len() * rows.arity() * 4) as f64;
+        // Runs are put together without copying the columns that are not read, unless they must be sorted anew.
+        let has_order = rows.runs()[0].added.has_order(&walk.columns);
+        let merging = (rows.len() * if has_order && rows.arity() > 2 { 1 } else { rows.arity() * 4 }) as f64;
         let is_layered = source.args.is_empty() || (!is_at_hand && order.cost * LAYERED_SLOWDOWN < merging);
         let mut columns = walk.columns.to_vec();
         if properties.is_idempotent && !is_layered && columns.len() > 2 && !columns.is_sorted() {

@@ -116,14 +116,6 @@ impl<B: AsRef<[u8]>> Words<B> {
         Ok(Words { bytes, fields, count, places, base, width, anchors })
     }
 
-    pub fn len(&self) -> usize {
-        self.count
-    }
-
-    pub fn has_deltas(&self) -> bool {
-        !self.anchors.is_empty()
-    }
-
     pub fn get(&self, index: usize) -> Word {
         let fields = self.fields();
         let number = |index| self.base.wrapping_add_unsigned(fields.get(index));
@@ -135,28 +127,31 @@ impl<B: AsRef<[u8]>> Words<B> {
         word[0]
     }
 
-    /// Fills `out` with the words from `first` on, which is a multiple of [`BLOCK`].
-    pub fn unpack(&self, first: usize, out: &mut [Word]) {
-        self.numbers(first, out);
+    /// Fills `out` with the words from `first` on.
+    pub fn read(&self, first: usize, out: &mut [Word]) {
+        let (head, rest) = out.split_at_mut(out.len().min(first.next_multiple_of(BLOCK) - first));
+        if !head.is_empty() {
+            let (mut block, skip) = ([0; BLOCK], first % BLOCK);
+            self.numbers(first - skip, &mut block[..skip + head.len()]);
+            head.copy_from_slice(&block[skip..skip + head.len()]);
+        }
+        if !rest.is_empty() {
+            self.numbers(first + head.len(), rest);
+        }
         self.finish(out);
     }
 
-    /// For a chunk whose first word has the position `start`: fills `out` with the words at `positions`, up to
-    /// the first that lies outside it. Returns how many it gave, and how many numbers it had to unpack in blocks.
-    pub fn gather(&self, start: u32, positions: &[u32], out: &mut [Word]) -> (usize, usize) {
-        let index = |position: u32| position.wrapping_sub(start) as usize;
-        let first = positions.first().map_or(0, |&position| index(position));
-        let most = &positions[..positions.len().min(self.count.saturating_sub(first))];
-        if most.len() >= 2 * BLOCK && are_consecutive(most) {
-            let (head, rest) = out[..most.len()].split_at_mut(first.next_multiple_of(BLOCK) - first);
-            self.gather(start, &most[..head.len()], head);
-            self.unpack(first + head.len(), rest);
-            return (most.len(), 0);
-        }
-        let given = leading(positions, |position| position.wrapping_sub(start) < self.count as u32);
-        let wanted = positions[..given].iter().map(|&position| index(position)).zip(&mut *out);
-        let mut unpacked = 0;
-        if self.has_deltas() {
+    /// Fills `out` with the words at `positions`, which count from `start`. Returns how many numbers it had to
+    /// unpack in blocks.
+    pub fn gather(&self, start: u32, positions: &[u32], out: &mut [Word]) -> usize {
+        let wanted = positions.iter().map(|&position| (position - start) as usize).zip(&mut *out);
+        let (fields, base, mut unpacked) = (self.fields(), self.base, 0);
+        if self.anchors.is_empty() {
+            wanted.for_each(|(index, word)| *word = base.wrapping_add_unsigned(fields.get(index)));
+        } else if self.width == 0 {
+            let step = |index: usize| base.wrapping_mul((index % BLOCK) as i64);
+            wanted.for_each(|(index, word)| *word = self.anchors[index / BLOCK].wrapping_add(step(index)));
+        } else {
             let (mut block, mut numbers) = (usize::MAX, [0; BLOCK]);
             for (index, word) in wanted {
                 if block != index / BLOCK {
@@ -166,12 +161,9 @@ impl<B: AsRef<[u8]>> Words<B> {
                 }
                 *word = numbers[index % BLOCK];
             }
-        } else {
-            let (fields, base) = (self.fields(), self.base);
-            wanted.for_each(|(index, word)| *word = base.wrapping_add_unsigned(fields.get(index)));
         }
-        self.finish(&mut out[..given]);
-        (given, unpacked)
+        self.finish(out);
+        unpacked
     }
 
     fn fields(&self) -> Fields<'_> {
@@ -196,19 +188,6 @@ impl<B: AsRef<[u8]>> Words<B> {
     }
 }
 
-fn are_consecutive(positions: &[u32]) -> bool {
-    let is_step = |pair: &[u32]| pair[1].wrapping_sub(pair[0]) == 1;
-    positions[positions.len() - 1].wrapping_sub(positions[0]) as usize == positions.len() - 1
-        && positions.windows(2).fold(true, |all, pair| all & is_step(pair))
-}
-
-/// How many positions pass a test before the first that fails it. Whole groups are tested at once.
-fn leading(positions: &[u32], test: impl Fn(u32) -> bool) -> usize {
-    let passes = |group: &&[u32; 16]| group.iter().fold(true, |all, &position| all & test(position));
-    let known = 16 * positions.as_chunks().0.iter().take_while(passes).count();
-    known + positions[known..].iter().take_while(|&&position| test(position)).count()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -219,16 +198,14 @@ mod tests {
         let bytes = archive::aligned(&encode(words));
         let chunk = Words::new(&bytes, words.len()).unwrap();
         let mut out = vec![0; words.len()];
-        chunk.unpack(0, &mut out);
-        assert_eq!(out, words);
+        for first in [0, words.len() / 9] {
+            chunk.read(first, &mut out[first..]);
+            assert_eq!(out, words);
+        }
         assert!((0..words.len()).all(|index| chunk.get(index) == words[index]));
-        let positions: Vec<u32> = (9..10 + words.len() as u32).rev().chain([8]).skip(1).step_by(3).collect();
-        let (given, _) = chunk.gather(9, &positions, &mut out);
-        let expected: Vec<Word> = words.iter().copied().rev().step_by(3).collect();
-        assert_eq!(out[..given], expected);
-        let positions: Vec<u32> = (0..words.len() as u32 + 9).skip(words.len() / 9).collect();
-        let (given, _) = chunk.gather(0, &positions, &mut out);
-        assert_eq!(out[..given], words[words.len() / 9..]);
+        let positions: Vec<u32> = (9..9 + words.len() as u32).rev().step_by(3).collect();
+        chunk.gather(9, &positions, &mut out[..positions.len()]);
+        assert!(out[..positions.len()].iter().eq(words.iter().rev().step_by(3)));
         assert!(Words::new(&bytes, words.len() + 1).is_err());
         bytes.len() * 8 / words.len()
     }

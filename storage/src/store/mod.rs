@@ -3,6 +3,7 @@
 //! `docs/storage.md` specifies the format.
 
 mod chain;
+mod format1;
 mod load;
 mod record;
 mod save;
@@ -96,6 +97,12 @@ impl Store {
             let _ = fs::remove_file(to.join(folder::HEAD));
             let _ = fs::remove_dir_all(folder::generation_path(to, 1));
         })
+    }
+
+    /// Writes each relation as one run, in the present format. If it returns true, [`state`](Store::state) and
+    /// [`strings`](Store::strings) hold what they held, but are new, and later commits must build on those.
+    pub fn merge_runs(&self, threads: usize) -> Result<bool> {
+        lock(&self.writer).merge_runs(threads)
     }
 
     /// Gives unused space back to the file system. Readers go on meanwhile.

@@ -3,4 +3,6 @@
 mod crashes;
 mod damage;
 mod model;
+mod reading;
+mod upgrade;
 mod usage;

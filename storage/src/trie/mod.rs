@@ -8,6 +8,7 @@ mod concat;
 mod merge;
 mod reorder;
 mod sort;
+mod splice;
 #[cfg(test)]
 pub(crate) mod tests;
 mod view;
@@ -23,6 +24,7 @@ use crate::parallel::lock;
 use crate::stats::Stats;
 use crate::word::Word;
 use merge::Keep;
+pub(crate) use splice::splice;
 use view::View;
 
 /// An immutable sorted set of rows of words. Cloning shares it.
@@ -147,13 +149,20 @@ impl Trie {
         if let Some(trie) = self.known_order(columns) {
             return Ok(trie);
         }
-        let trie = Trie::new(reorder::reordered(self.levels(), columns, threads)?);
+        Ok(self.remember_order(columns, Trie::new(reorder::reordered(self.levels(), columns, threads)?)))
+    }
+
+    /// Keeps `trie` as what [`reordered`](Trie::reordered) gives, unless another is known. Returns the one kept.
+    pub(crate) fn remember_order(&self, columns: &[usize], trie: Trie) -> Trie {
+        if self.is_empty() {
+            return trie;
+        }
         let orders = &mut lock(&self.0.caches).orders;
         if let Some((_, first)) = orders.iter().find(|(order, _)| **order == *columns) {
-            return Ok(first.clone());
+            return first.clone();
         }
         orders.push((columns.into(), trie.clone()));
-        Ok(trie)
+        trie
     }
 
     /// Whether [`reordered`](Trie::reordered) would be free.
@@ -289,7 +298,7 @@ impl Trie {
     /// The rows that `other` lacks.
     pub fn difference(&self, other: &Trie) -> Result<Trie> {
         debug_assert_eq!(self.arity(), other.arity());
-        if self.is_empty() || other.is_empty() {
+        if self.is_empty() || other.is_empty() || self.lies_apart_from(other) {
             Ok(self.clone())
         } else if self.same(other) || self.arity() == 0 {
             Ok(Trie::empty(self.arity()))
@@ -307,11 +316,19 @@ impl Trie {
             other.intersection(self)
         } else if self.is_empty() || self.same(other) || self.arity() == 0 {
             Ok(self.clone())
+        } else if self.lies_apart_from(other) {
+            Ok(Trie::empty(self.arity()))
         } else if self.should_probe(other) {
             self.filtered(|row| other.contains(row))
         } else {
             self.merged(other, Keep { left: false, both: true, right: false })
         }
+    }
+
+    /// Whether the ranges of their first keys do not meet, as after an append.
+    fn lies_apart_from(&self, other: &Trie) -> bool {
+        let bounds = self.levels().first().zip(other.levels().first()).map(|(a, b)| (a.stats(), b.stats()));
+        bounds.is_some_and(|(a, b)| a.max < b.min || b.max < a.min)
     }
 
     /// Whether looking each row up in `other` beats a merge, which would unpack it.

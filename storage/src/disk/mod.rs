@@ -18,15 +18,10 @@ use crate::archive;
 use crate::error::{Error, Result};
 use crate::fault::{self, Step};
 use crate::folder;
+use crate::span::Scale;
 use contain::contain;
 
-/// The longest value. A leaf holds up to 20 values after a merge, and sled moves one of 128 KiB to a file of
-/// its own, which it never syncs.
-pub(crate) const LONGEST_VALUE: usize = 5 << 10;
-
-/// Sled's default, which its files record.
-const SEGMENT: u64 = 512 << 10;
-const SPARE_ROOM: u64 = 4 * SEGMENT;
+const SPARE_SEGMENTS: u64 = 4;
 const LOG: &str = "db";
 const SETTINGS: &str = "conf";
 
@@ -59,6 +54,7 @@ impl AsRef<[u8]> for Value {
 /// An open sled database. Any number of threads may read it, and one may write.
 pub(crate) struct Disk {
     path: PathBuf,
+    pub scale: Scale,
     /// Taken when it is closed.
     sled: Option<(sled::Db, sled::Tree)>,
     log: File,
@@ -69,10 +65,10 @@ pub(crate) struct Disk {
 
 impl Disk {
     /// Makes a new one in a folder that does not exist yet.
-    pub fn create(path: &Path) -> Result<Disk> {
+    pub fn create(path: &Path, scale: Scale) -> Result<Disk> {
         fault::before(Step::Write).and_then(|()| fs::create_dir(path)).map_err(Error::io("make", path))?;
         let log = File::create(path.join(LOG)).map_err(Error::io("write to", path))?;
-        let disk = Disk::start(path, log)?;
+        let disk = Disk::start(path, log, scale)?;
         folder::sync_file(&path.join(SETTINGS))?;
         folder::sync_folder(path)?;
         path.parent().map_or(Ok(()), folder::sync_folder)?;
@@ -92,17 +88,22 @@ impl Disk {
         wait_for_sled_lock(&log);
         // Sled takes what it finds as durable, and a killed writer may have left some in the system's cache.
         log.sync_data().map_err(Error::io("sync", path))?;
-        Disk::start(path, log)
+        let large = format!("segment_size: {}\n", Scale::Large.segment());
+        let is_large =
+            fs::read(path.join(SETTINGS)).is_ok_and(|settings| settings.starts_with(large.as_bytes()));
+        Disk::start(path, log, if is_large { Scale::Large } else { Scale::Small })
     }
 
-    fn start(path: &Path, log: File) -> Result<Disk> {
+    fn start(path: &Path, log: File, scale: Scale) -> Result<Disk> {
         // Without the flusher thread, sled writes only when it is called.
         let config = sled::Config::new().path(path).flush_every_ms(None).cache_capacity(32 << 20);
+        let config = config.segment_size(scale.segment() as usize);
         let (db, slots) =
             contain(path, || config.open().and_then(|db| Ok((db.clone(), db.open_tree("slots")?))))?;
-        let synced_segment = AtomicU64::new(flushed_segment(&db));
+        let synced_segment = AtomicU64::new(flushed_segment(&db, scale));
         Ok(Disk {
             path: path.into(),
+            scale,
             sled: Some((db, slots)),
             log,
             synced_segment,
@@ -130,23 +131,28 @@ impl Disk {
     }
 
     pub fn put(&self, map: Map, key: u64, bytes: Vec<u8>) -> Result<()> {
-        assert!(bytes.len() <= LONGEST_VALUE, "a value of {} bytes is too long for sled", bytes.len());
+        assert!(
+            bytes.len() <= self.scale.longest_value(),
+            "a value of {} bytes is too long for sled",
+            bytes.len()
+        );
         self.change(map, |tree| tree.insert(key.to_be_bytes(), archive::seal(key, bytes)))
     }
 
-    /// Writes a chunk for each of some ids that are greater than all others.
+    /// Writes a chunk for each of some ids that are greater than all others. They take `bytes` together.
     ///
     /// A split writes the whole leaf again. Splitting leaves while their values are still empty brings the
     /// log down from three times the chunks' size to 1.1 times.
     pub fn put_chunks(
         &self,
         ids: impl Iterator<Item = u64> + Clone,
+        bytes: u64,
         chunks: impl Iterator<Item = Result<Vec<u8>>>,
     ) -> Result<()> {
         let count = ids.clone().count();
         let is_large = count > KEYS_AHEAD;
         if is_large {
-            self.check_room((count * LONGEST_VALUE) as u64)?;
+            self.check_room(bytes + bytes / 4)?;
         }
         let mut ahead = ids.clone().take(if is_large { count } else { 0 });
         let put_key = |id: u64| self.change(Map::Chunks, |tree| tree.insert(id.to_be_bytes(), &[]));
@@ -183,7 +189,7 @@ impl Disk {
             db.flush()?;
             fault::before(Step::SyncLog)?;
             self.log.sync_data()?;
-            Ok(flushed_segment(db))
+            Ok(flushed_segment(db, self.scale))
         })?;
         self.synced_segment.store(segment, Relaxed);
         Ok(())
@@ -199,7 +205,8 @@ impl Disk {
         match fs2::available_space(&self.path) {
             // Some file systems report no space at all, and have plenty.
             Ok(room)
-                if room < bytes + SPARE_ROOM && fs2::total_space(&self.path).is_ok_and(|total| total > 0) =>
+                if room < bytes + SPARE_SEGMENTS * self.scale.segment()
+                    && fs2::total_space(&self.path).is_ok_and(|total| total > 0) =>
             {
                 Err(Error::io("write to", &self.path)(std::io::ErrorKind::StorageFull.into()))
             }
@@ -223,7 +230,9 @@ impl Disk {
     /// Even a read may make sled write, which must not happen meanwhile.
     pub fn fill_last_segment(&mut self) -> Result<()> {
         self.call(Map::Chunks, |db, _| db.flush())?;
-        let fill = |len: u64| (&self.log).write_all(&vec![0; (len.next_multiple_of(SEGMENT) - len) as usize]);
+        let fill = |len: u64| {
+            (&self.log).write_all(&vec![0; (len.next_multiple_of(self.scale.segment()) - len) as usize])
+        };
         (&self.log).seek(SeekFrom::End(0)).and_then(fill).map_err(Error::io("write to", &self.path))
     }
 
@@ -240,7 +249,7 @@ impl Disk {
         let (end, _) = self.call(Map::Chunks, |db, _| {
             db.context.pagecache.log.reserve(sled::LogKind::Free, 2, &(), &sled::pin())?.abort()
         })?;
-        if end as u64 / SEGMENT == self.segment() { Ok(()) } else { self.sync() }
+        if end as u64 / self.scale.segment() == self.segment() { Ok(()) } else { self.sync() }
     }
 
     fn call<T>(&self, map: Map, call: impl FnOnce(&sled::Db, &sled::Tree) -> sled::Result<T>) -> Result<T> {
@@ -285,8 +294,8 @@ impl Drop for Disk {
     }
 }
 
-fn flushed_segment(db: &sled::Db) -> u64 {
-    (db.context.pagecache.log.stable_offset() + 1) as u64 / SEGMENT
+fn flushed_segment(db: &sled::Db, scale: Scale) -> u64 {
+    (db.context.pagecache.log.stable_offset() + 1) as u64 / scale.segment()
 }
 
 fn number(key: &[u8]) -> u64 {

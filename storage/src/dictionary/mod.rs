@@ -5,6 +5,7 @@
 mod fresh;
 mod rank;
 mod stored;
+mod symbols;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +17,7 @@ use crate::word::Word;
 use fresh::Fresh;
 pub use rank::Ranking;
 pub(crate) use stored::Segment;
+pub(crate) use symbols::{Symbol, Text};
 
 /// An append-only set of strings that threads share. Stored strings are read as they are needed.
 #[derive(Default)]
