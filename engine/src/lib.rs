@@ -50,8 +50,8 @@ mod table;
 mod transaction;
 
 pub use api::{
-    Answer, Block, Column, Database, Options, Outcome, Predicate, Prepared, Program, Query, Row, Snapshot,
-    Timings, Transaction, Type, Value, Verified, decode_program, evaluate, is_complete,
+    Answer, Block, Column, DataType, Database, Datum, Options, Outcome, Predicate, Prepared, Program, Query,
+    Row, Snapshot, Timings, Transaction, Type, Value, Verified, decode_program, evaluate, is_complete,
 };
 pub use control::{Cancel, Progress};
 pub use error::{Error, ErrorKind, Result};

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::context::Context;
 use crate::error::Result;
-use crate::table::{Layout, Table};
+use crate::table::{Layout, NULL, Table};
 
 /// Rows of words, ascending by column, with strings by code point.
 #[derive(Clone, Debug, Default)]
@@ -61,7 +61,7 @@ pub(crate) fn sorted_rows(table: &Table, cx: Context) -> Result<SortedRows> {
     Ok(SortedRows { levels, len })
 }
 
-/// The distinct ids of a column, in the order of their strings.
+/// The distinct ids of a column, in the order of their strings. A null comes last.
 fn ids_by_text(column: &Column, cx: Context) -> Result<Vec<Word>> {
     let mut texts = FxHashMap::default();
     for row in 0..column.len() {
@@ -69,12 +69,12 @@ fn ids_by_text(column: &Column, cx: Context) -> Result<Vec<Word>> {
             cx.control.check()?;
         }
         if let std::collections::hash_map::Entry::Vacant(entry) = texts.entry(column.get(row)) {
-            let text = cx.strings.get(*entry.key())?;
+            let text = (*entry.key() != NULL).then(|| cx.strings.get(*entry.key())).transpose()?;
             entry.insert(text);
         }
     }
-    let mut texts: Vec<(Word, &str)> = texts.into_iter().collect();
-    texts.sort_unstable_by_key(|&(_, text)| text);
+    let mut texts: Vec<(Word, Option<&str>)> = texts.into_iter().collect();
+    texts.sort_unstable_by_key(|&(_, text)| (text.is_none(), text));
     cx.control.check()?;
     Ok(texts.into_iter().map(|(id, _)| id).collect())
 }

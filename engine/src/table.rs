@@ -1,7 +1,8 @@
 //! What steps read and write: a relation of words, with the meaning of each column.
 //!
 //! A table is a set of rows. Words of ints, floats and booleans compare as their values do. A string's
-//! word is its dictionary id, which says nothing of order.
+//! word is its dictionary id, which says nothing of order. An optional value has the word of its required type,
+//! or [`NULL`].
 
 use std::sync::Arc;
 
@@ -11,11 +12,16 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 
-/// How one column's values are held in words.
+/// The word of null in every optional type. It is no float's and no string's, and it sorts last.
+pub(crate) const NULL: Word = Word::MAX;
+
+/// How one column's values are held in words. What they mean is for the column's [`Type`] to say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Layout {
+    /// One word that is only compared, or added as an int.
     Int,
     Float,
+    /// An id in the dictionary, or [`NULL`].
     String,
     Boolean,
     /// Two words: the real and the imaginary part.
@@ -28,21 +34,13 @@ pub(crate) enum Layout {
 impl Layout {
     pub fn of(ty: Type) -> Layout {
         match ty {
-            Type::Int => Layout::Int,
+            Type::Int | Type::Date | Type::DateTime | Type::Decimal(_) => Layout::Int,
             Type::Float => Layout::Float,
             Type::String => Layout::String,
             Type::Boolean => Layout::Boolean,
             Type::Complex => Layout::Complex,
-        }
-    }
-
-    pub fn ty(self) -> Type {
-        match self {
-            Layout::Int | Layout::WideInt => Type::Int,
-            Layout::Float => Type::Float,
-            Layout::String => Type::String,
-            Layout::Boolean => Type::Boolean,
-            Layout::Complex => Type::Complex,
+            Type::Optional(_) if ty.required() == Type::String => Layout::String,
+            Type::Optional(_) => Layout::Int,
         }
     }
 
@@ -90,7 +88,9 @@ pub(crate) type Tables = FxHashMap<Pred, Table>;
 /// Appends a value's words to a row.
 pub(crate) fn encode(value: &Const, strings: &Dictionary, row: &mut Vec<Word>) -> Result<()> {
     match value {
-        Const::Int(int) => row.push(*int),
+        Const::Int(int) | Const::Date(int) | Const::DateTime(int) | Const::Decimal(int, _) => row.push(*int),
+        Const::Null(_) => row.push(NULL),
+        Const::Present(value) => encode(value, strings, row)?,
         Const::Float(float) => row.push(float_to_word(*float)),
         Const::String(text) => row.push(strings.intern(text)?),
         Const::Boolean(truth) => row.push(Word::from(*truth)),
@@ -99,15 +99,18 @@ pub(crate) fn encode(value: &Const, strings: &Dictionary, row: &mut Vec<Word>) -
     Ok(())
 }
 
-/// The value at the start of `words`, or `None` for a wide int that does not fit 64 bits.
-pub(crate) fn decode(layout: Layout, words: &[Word], strings: &Dictionary) -> Result<Option<Const>> {
-    Ok(Some(match layout {
-        Layout::Int => Const::Int(words[0]),
-        Layout::Float => Const::Float(word_to_float(words[0])),
-        Layout::String => Const::String(strings.get(words[0])?.into()),
-        Layout::Boolean => Const::Boolean(words[0] != 0),
-        Layout::Complex => Const::Complex(word_to_float(words[0]), word_to_float(words[1])),
-        Layout::WideInt if words[0] == words[1] >> 63 => Const::Int(words[1]),
-        Layout::WideInt => return Ok(None),
-    }))
+/// The value at the start of `words`.
+pub(crate) fn decode(ty: Type, words: &[Word], strings: &Dictionary) -> Result<Const> {
+    Ok(match ty {
+        Type::Int => Const::Int(words[0]),
+        Type::Float => Const::Float(word_to_float(words[0])),
+        Type::String => Const::String(strings.get(words[0])?.into()),
+        Type::Boolean => Const::Boolean(words[0] != 0),
+        Type::Complex => Const::Complex(word_to_float(words[0]), word_to_float(words[1])),
+        Type::Date => Const::Date(words[0]),
+        Type::DateTime => Const::DateTime(words[0]),
+        Type::Decimal(places) => Const::Decimal(words[0], places),
+        Type::Optional(scalar) if words[0] == NULL => Const::Null(scalar),
+        Type::Optional(_) => Const::Present(decode(ty.required(), words, strings)?.into()),
+    })
 }

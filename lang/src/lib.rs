@@ -11,8 +11,9 @@
 //! # Ok::<(), juggledb_lang::Diagnostic>(())
 //! ```
 
-mod builtins;
+pub mod calendar;
 mod check;
+pub mod decimal;
 mod diagnostic;
 mod environment;
 mod fault;

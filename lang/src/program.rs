@@ -144,9 +144,37 @@ pub enum Values {
     String(Vec<Arc<str>>),
     Boolean(Vec<bool>),
     Complex(Vec<(f64, f64)>),
+    /// Of any type that has no literal of its own.
+    Other(Type, Vec<Const>),
 }
 
 impl Values {
+    pub(crate) fn new(ty: Type) -> Values {
+        match ty {
+            Type::Int => Values::Int(Vec::new()),
+            Type::Float => Values::Float(Vec::new()),
+            Type::String => Values::String(Vec::new()),
+            Type::Boolean => Values::Boolean(Vec::new()),
+            Type::Complex => Values::Complex(Vec::new()),
+            Type::Date | Type::DateTime | Type::Decimal(_) | Type::Optional(_) => {
+                Values::Other(ty, Vec::new())
+            }
+        }
+    }
+
+    /// The value must have the column's type.
+    pub(crate) fn push(&mut self, value: Const) {
+        match (self, value) {
+            (Values::Int(column), Const::Int(int)) => column.push(int),
+            (Values::Float(column), Const::Float(float)) => column.push(float),
+            (Values::String(column), Const::String(text)) => column.push(text),
+            (Values::Boolean(column), Const::Boolean(truth)) => column.push(truth),
+            (Values::Complex(column), Const::Complex(re, im)) => column.push((re, im)),
+            (Values::Other(_, column), value) => column.push(value),
+            (column, value) => unreachable!("{value} in a column of {}", column.ty()),
+        }
+    }
+
     pub fn ty(&self) -> Type {
         match self {
             Values::Int(_) => Type::Int,
@@ -154,6 +182,7 @@ impl Values {
             Values::String(_) => Type::String,
             Values::Boolean(_) => Type::Boolean,
             Values::Complex(_) => Type::Complex,
+            Values::Other(ty, _) => *ty,
         }
     }
 
@@ -164,6 +193,7 @@ impl Values {
             Values::String(strings) => Const::String(strings[index].clone()),
             Values::Boolean(truths) => Const::Boolean(truths[index]),
             Values::Complex(pairs) => Const::Complex(pairs[index].0, pairs[index].1),
+            Values::Other(_, values) => values[index].clone(),
         }
     }
 }

@@ -1,91 +1,20 @@
-//! Values, types and operators: how they widen, and how they are written.
+//! Values, types and operators: how they are written.
 
 use std::fmt::{self, Write};
 
 use crate::diagnostic::is_hidden;
 use crate::ir::{Cmp, Combine, Const, Operator, Schema, Type};
-use crate::program::{Action, Values};
+use crate::program::Action;
+use crate::{calendar, decimal};
 
 /// How tightly an expression binds, loosest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Level {
+    If,
     OrElse,
     Sum,
     Product,
     Operand,
-}
-
-impl Type {
-    pub(crate) const ALL: [Type; 5] = [Type::Int, Type::Float, Type::String, Type::Boolean, Type::Complex];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Type::Int => "int",
-            Type::Float => "float",
-            Type::String => "string",
-            Type::Boolean => "boolean",
-            Type::Complex => "complex",
-        }
-    }
-
-    pub(crate) fn named(name: &str) -> Option<Type> {
-        Type::ALL.into_iter().find(|ty| ty.name() == name)
-    }
-
-    /// `an int`, `a float`.
-    pub(crate) fn with_article(self) -> String {
-        format!("{} {self}", if self == Type::Int { "an" } else { "a" })
-    }
-
-    pub fn is_number(self) -> bool {
-        matches!(self, Type::Int | Type::Float | Type::Complex)
-    }
-
-    /// The narrowest type that both widen to.
-    pub fn join(self, other: Type) -> Option<Type> {
-        (self == other || self.is_number() && other.is_number()).then_some(self.max(other))
-    }
-
-    pub fn widens_to(self, wider: Type) -> bool {
-        self.join(wider) == Some(wider)
-    }
-}
-
-impl Const {
-    /// The same number in a wider type. Any other value stays as it is.
-    pub fn widened(self, ty: Type) -> Const {
-        match (self, ty) {
-            (Const::Int(int), Type::Float) => Const::Float(int as f64),
-            (Const::Int(int), Type::Complex) => Const::Complex(int as f64, 0.0),
-            (Const::Float(float), Type::Complex) => Const::Complex(float, 0.0),
-            (value, _) => value,
-        }
-    }
-}
-
-impl Values {
-    pub(crate) fn new(ty: Type) -> Values {
-        match ty {
-            Type::Int => Values::Int(Vec::new()),
-            Type::Float => Values::Float(Vec::new()),
-            Type::String => Values::String(Vec::new()),
-            Type::Boolean => Values::Boolean(Vec::new()),
-            Type::Complex => Values::Complex(Vec::new()),
-        }
-    }
-
-    /// The value's type must widen to the column's.
-    pub(crate) fn push(&mut self, value: Const) {
-        let value = value.widened(self.ty());
-        match (self, value) {
-            (Values::Int(column), Const::Int(int)) => column.push(int),
-            (Values::Float(column), Const::Float(float)) => column.push(float),
-            (Values::String(column), Const::String(text)) => column.push(text),
-            (Values::Boolean(column), Const::Boolean(truth)) => column.push(truth),
-            (Values::Complex(column), Const::Complex(re, im)) => column.push((re, im)),
-            (column, value) => unreachable!("{value} in a column of {}", column.ty()),
-        }
-    }
 }
 
 impl Cmp {
@@ -119,30 +48,6 @@ impl Combine {
     }
 }
 
-impl Operator {
-    pub(crate) const ALL: [Operator; 7] = {
-        use Operator::*;
-        [Total, Product, Min, Max, LogSumExp, ArgMin, ArgMax]
-    };
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Operator::Total => "total",
-            Operator::Product => "product",
-            Operator::Min => "min",
-            Operator::Max => "max",
-            Operator::LogSumExp => "logsumexp",
-            Operator::ArgMin => "argmin",
-            Operator::ArgMax => "argmax",
-        }
-    }
-
-    /// Whether it hands its variables to the head.
-    pub fn has_witnesses(self) -> bool {
-        matches!(self, Operator::ArgMin | Operator::ArgMax)
-    }
-}
-
 impl Action {
     pub fn symbol(self) -> &'static str {
         match self {
@@ -153,13 +58,20 @@ impl Action {
     }
 }
 
-impl fmt::Display for Type {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
+impl Const {
+    /// As a fact writes it for a column of its type: `"2024-01-31"` for a date, and `1.50` for a decimal.
+    pub fn plain(&self) -> impl fmt::Display {
+        fmt::from_fn(move |f| match self {
+            Const::Date(days) => write!(f, "\"{}\"", calendar::date_text(*days)),
+            Const::DateTime(micros) => write!(f, "\"{}\"", calendar::datetime_text(*micros)),
+            Const::Decimal(units, places) => write!(f, "{}", decimal::text(*units, *places)),
+            Const::Present(value) => fmt::Display::fmt(&value.plain() as &dyn fmt::Display, f),
+            _ => write!(f, "{self}"),
+        })
     }
 }
 
-/// As program text that has exactly this value. An infinity is `1e999`, which rounds to it.
+/// As program text that has exactly this value and, but for a null, this type. An infinity is `1e999`, which rounds to it.
 impl fmt::Display for Const {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -169,6 +81,12 @@ impl fmt::Display for Const {
             Const::Float(float) => write!(f, "{float:?}"),
             Const::Boolean(truth) => write!(f, "{truth}"),
             Const::Complex(re, im) => write!(f, "complex:make[{}, {}]", Const::Float(*re), Const::Float(*im)),
+            Const::Date(_) | Const::DateTime(_) => {
+                write!(f, "string:{}:convert[{}]", self.ty(), self.plain())
+            }
+            Const::Decimal(units, places) => write!(f, "decimal:scaled[{units}, {places}]"),
+            Const::Null(_) => f.write_str("null"),
+            Const::Present(value) => write!(f, "optional:of[{value}]"),
             Const::String(text) => {
                 f.write_char('"')?;
                 for c in text.chars() {
@@ -206,8 +124,14 @@ impl fmt::Display for Schema {
         };
         let mut left = String::new();
         write_fact(&mut left, &self.name, &names, self.is_function);
-        let types: Vec<String> =
-            self.types.iter().zip(&names).map(|(ty, name)| format!("{ty}({name})")).collect();
+        let typed = |(ty, name): (&Type, &String)| {
+            let mark = if ty.is_optional() { "?" } else { "" };
+            match ty.required() {
+                Type::Decimal(places) => format!("decimal{mark}({name}, {places})"),
+                required => format!("{required}{mark}({name})"),
+            }
+        };
+        let types: Vec<String> = self.types.iter().zip(&names).map(typed).collect();
         write!(f, "{left} -> {}.", types.join(", "))
     }
 }

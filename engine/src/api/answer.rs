@@ -6,15 +6,15 @@
 use std::fmt;
 use std::time::Duration;
 
-use juggledb_lang::ir::{self, Name};
+use juggledb_lang::ir::{self, Const, Name};
 use juggledb_storage::{Word, word_to_float};
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
-use super::{Type, Value, rows};
+use super::{DataType, Datum, Type, Value, rows};
 use crate::error::Result;
 use crate::sorted::SortedRows;
-use crate::table::Layout;
+use crate::table::{Layout, NULL};
 use crate::transaction::{Found, Report};
 
 /// The result of running a program.
@@ -81,7 +81,7 @@ pub struct Timings {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Column {
     name: Name,
-    ty: Type,
+    ty: ir::Type,
     /// Where its first word stands in a row.
     level: usize,
 }
@@ -92,7 +92,7 @@ impl Column {
         let column = |(name, &ty)| {
             let level = next;
             next += Layout::of(ty).width();
-            Column { name, ty: Type::of(ty), level }
+            Column { name, ty, level }
         };
         names.into_iter().zip(types).map(column).collect()
     }
@@ -102,19 +102,35 @@ impl Column {
         &self.name
     }
 
-    /// Its type.
+    /// The type of its values.
+    pub fn data_type(&self) -> DataType {
+        DataType::of(self.ty)
+    }
+
+    /// Whether it may hold null.
+    pub fn is_optional(&self) -> bool {
+        self.ty.is_optional()
+    }
+
+    /// Its type as a declaration names it: `int`, `date?` or `decimal(2)`.
+    pub fn type_name(&self) -> String {
+        self.ty.to_string()
+    }
+
+    /// Its type: `String` for a date or a datetime, and `Float` for a decimal.
+    #[deprecated = "use `data_type`, which has every type"]
     pub fn ty(&self) -> Type {
-        self.ty
+        self.data_type().nearest_type()
     }
 }
 
-/// The rows of one query, sorted ascending by column.
+/// The rows of one query, in the order of its `order by`, and otherwise ascending by column.
 ///
 /// ```
 /// let outcome = juggledb::evaluate(r#"age["Bo"] = 7. age["Al"] = 9. ?- age[who] = years."#)?;
 /// let answer = &outcome.answers()[0];
 /// assert_eq!(answer.columns()[1].name(), "years");
-/// assert_eq!(answer.row(0).get(0), "Al".into());
+/// assert_eq!(answer.row(0).datum(0), "Al".into());
 /// assert_eq!(answer.fetch::<(&str, u8)>()?, [("Al", 9), ("Bo", 7)]);
 /// # Ok::<(), juggledb::Error>(())
 /// ```
@@ -177,27 +193,49 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     /// The value in a column, which the answer must have.
-    pub fn get(self, column: usize) -> Value<'a> {
+    #[inline]
+    pub fn datum(self, column: usize) -> Datum<'a> {
         let Column { ty, level, .. } = self.answer.columns[column];
-        let word = |level| self.answer.rows.word(self.index, level);
-        match ty {
-            Type::Int => Value::Int(word(level)),
-            Type::Float => Value::Float(word_to_float(word(level))),
-            Type::String => Value::from(&*self.answer.strings[&word(level)]),
-            Type::Boolean => Value::Boolean(word(level) != 0),
-            Type::Complex => Value::Complex(word_to_float(word(level)), word_to_float(word(level + 1))),
+        let word = self.answer.rows.word(self.index, level);
+        match DataType::of(ty) {
+            _ if word == NULL && ty.is_optional() => Datum::Null,
+            DataType::Int => Datum::Int(word),
+            DataType::Float => Datum::Float(word_to_float(word)),
+            DataType::String => Datum::from(&*self.answer.strings[&word]),
+            DataType::Boolean => Datum::Boolean(word != 0),
+            DataType::Complex => Datum::Complex(
+                word_to_float(word),
+                word_to_float(self.answer.rows.word(self.index, level + 1)),
+            ),
+            DataType::Date => Datum::of(Const::Date(word)),
+            DataType::DateTime => Datum::of(Const::DateTime(word)),
+            DataType::Decimal(places) => Datum::Decimal(word, places),
         }
     }
 
     /// Its values, from the left.
-    pub fn values(self) -> impl ExactSizeIterator<Item = Value<'a>> {
-        (0..self.answer.columns.len()).map(move |column| self.get(column))
+    pub fn data(self) -> impl ExactSizeIterator<Item = Datum<'a>> {
+        (0..self.answer.columns.len()).map(move |column| self.datum(column))
     }
 
-    /// The row as a tuple, an array, a `Vec<Value>`, a struct, a map or, if it has one column, a bare value.
+    /// The value in a column. A date or a datetime is its ISO text, a decimal the nearest float, and null is
+    /// `Value::Float(f64::NAN)`, which no other value is.
+    #[deprecated = "use `datum`, which has every type"]
+    pub fn get(self, column: usize) -> Value<'a> {
+        self.datum(column).nearest_value()
+    }
+
+    /// Its values from the left, each as [`Row::get`] gives it.
+    #[deprecated = "use `data`, which has every type"]
+    pub fn values(self) -> impl ExactSizeIterator<Item = Value<'a>> {
+        self.data().map(Datum::nearest_value)
+    }
+
+    /// The row as a tuple, an array, a `Vec<Datum>`, a struct, a map or, if it has one column, a bare value.
     ///
     /// A struct's fields go by name if each names a column, and else by position. A complex is a pair of
-    /// floats. A value that does not fit is a [`Type`](crate::ErrorKind::Type) error.
+    /// floats, and null is `None`. A date or a datetime is its ISO text, which the types of `jiff` and `chrono` read.
+    /// A decimal is a float, or exact as a string. A value that does not fit is a [`Type`](crate::ErrorKind::Type) error.
     pub fn decode<T: Deserialize<'a>>(self) -> Result<T> {
         rows::decode(self, &self.answer.columns)
     }
@@ -205,6 +243,6 @@ impl<'a> Row<'a> {
 
 impl fmt::Debug for Row<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.values()).finish()
+        f.debug_list().entries(self.data()).finish()
     }
 }

@@ -12,7 +12,7 @@ use crate::catalog::{self, State};
 /// db.run("road[from, to] = km -> int(from), int(to), float(km). +road[1, 2] = 3.5.")?;
 /// let road = db.snapshot().predicate("road").unwrap();
 /// assert_eq!((road.is_function(), road.rows()), (true, 1));
-/// assert_eq!((road.columns()[2].name(), road.columns()[2].ty()), ("km", juggledb::Type::Float));
+/// assert_eq!((road.columns()[2].name(), road.columns()[2].data_type()), ("km", juggledb::DataType::Float));
 /// # Ok::<(), juggledb::Error>(())
 /// ```
 #[derive(Clone, Debug)]

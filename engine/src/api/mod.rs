@@ -2,6 +2,7 @@
 
 mod answer;
 mod database;
+mod datum;
 mod listing;
 mod options;
 mod program;
@@ -20,6 +21,7 @@ use juggledb_storage::Dictionary;
 
 pub use answer::{Answer, Column, Outcome, Row, Timings};
 pub use database::{Database, Verified};
+pub use datum::{DataType, Datum};
 pub use listing::{Block, Predicate};
 pub use options::Options;
 pub use program::{Program, decode_program, is_complete};

@@ -7,7 +7,7 @@ use std::time::Instant;
 use juggledb_lang::ir::{Name, Source};
 use rustc_hash::FxHashMap;
 
-use super::{Options, Value};
+use super::{Datum, Options};
 use crate::control::Control;
 use crate::error::Result;
 use crate::transaction::{Files, Request};
@@ -31,7 +31,7 @@ pub struct Program {
     name: Option<String>,
     block: Option<Name>,
     folder: Option<PathBuf>,
-    pub(super) parameters: FxHashMap<Name, Value<'static>>,
+    pub(super) parameters: FxHashMap<Name, Datum<'static>>,
     pub(super) options: Options,
 }
 
@@ -67,7 +67,7 @@ impl Program {
     }
 
     /// Gives `$name` a value.
-    pub fn param<'v>(mut self, name: &str, value: impl Into<Value<'v>>) -> Program {
+    pub fn param<'v>(mut self, name: &str, value: impl Into<Datum<'v>>) -> Program {
         self.parameters.insert(name.into(), value.into().into_owned());
         self
     }

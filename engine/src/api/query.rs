@@ -7,7 +7,7 @@ use std::time::Instant;
 use serde::de::DeserializeOwned;
 
 use super::snapshot::only_reads;
-use super::{Answer, Database, Options, Outcome, Program, Snapshot, Transaction, Value};
+use super::{Answer, Database, Datum, Options, Outcome, Program, Snapshot, Transaction};
 use crate::catalog::Catalog;
 use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
@@ -74,7 +74,7 @@ impl<'a> Query<'a> {
     }
 
     /// Gives `$name` a value.
-    pub fn param<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Query<'a> {
+    pub fn param<'v>(self, name: &str, value: impl Into<Datum<'v>>) -> Query<'a> {
         Query { program: self.program.param(name, value), ..self }
     }
 
@@ -142,7 +142,7 @@ impl Prepared {
     }
 
     /// Gives `$name` a value.
-    pub fn param<'v>(&mut self, name: &str, value: impl Into<Value<'v>>) -> &mut Prepared {
+    pub fn param<'v>(&mut self, name: &str, value: impl Into<Datum<'v>>) -> &mut Prepared {
         self.refused.retain(|(refused, _)| refused != name);
         match (value.into().to_parameter(name), self.request.parameters.get_mut(name)) {
             (Err(error), _) => self.refused.push((name.into(), error)),

@@ -1,13 +1,11 @@
-//! Values and their types, as callers see them.
+//! The five types that need no more than a literal, and their values. [`Datum`] has these and all others.
 
 use std::borrow::Cow;
 use std::fmt;
 
-use juggledb_lang::ir::{self, Const};
+use super::Datum;
 
-use crate::error::{Error, ErrorKind, Result};
-
-/// The type of a column.
+/// One of five types. [`DataType`](crate::DataType) has them all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
     /// A signed integer of 64 bits.
@@ -20,18 +18,6 @@ pub enum Type {
     Boolean,
     /// A pair of floats.
     Complex,
-}
-
-impl Type {
-    pub(crate) fn of(ty: ir::Type) -> Type {
-        match ty {
-            ir::Type::Int => Type::Int,
-            ir::Type::Float => Type::Float,
-            ir::Type::String => Type::String,
-            ir::Type::Boolean => Type::Boolean,
-            ir::Type::Complex => Type::Complex,
-        }
-    }
 }
 
 /// Displays as a declaration names it.
@@ -47,7 +33,7 @@ impl fmt::Display for Type {
     }
 }
 
-/// A cell of an answer, or a parameter. A string may borrow from its answer.
+/// A value of one of five types. It converts into a [`Datum`], which has them all.
 ///
 /// ```
 /// use juggledb::Value;
@@ -73,14 +59,8 @@ pub enum Value<'a> {
 impl Value<'_> {
     /// The value of `text` if it is one literal of the language, or else `text` as a string.
     pub fn parse(text: &str) -> Value<'static> {
-        match juggledb_lang::parse_literal(text) {
-            Some(Const::Int(int)) => Value::Int(int),
-            Some(Const::Float(float)) => Value::Float(float),
-            Some(Const::String(string)) => Value::from(string.to_string()),
-            Some(Const::Boolean(truth)) => Value::Boolean(truth),
-            Some(Const::Complex(re, im)) => Value::Complex(re, im),
-            None => Value::from(text.to_owned()),
-        }
+        juggledb_lang::parse_literal(text)
+            .map_or_else(|| text.to_owned().into(), |value| Datum::of(value).nearest_value())
     }
 
     /// The same value, borrowing nothing.
@@ -93,32 +73,12 @@ impl Value<'_> {
             Value::Complex(re, im) => Value::Complex(re, im),
         }
     }
-
-    /// Adding zero turns `-0.0` into `0.0`.
-    fn to_unchecked_const(&self) -> Const {
-        match self {
-            Value::Int(int) => Const::Int(*int),
-            Value::Float(float) => Const::Float(float + 0.0),
-            Value::String(string) => Const::String(string.as_ref().into()),
-            Value::Boolean(truth) => Const::Boolean(*truth),
-            Value::Complex(re, im) => Const::Complex(re + 0.0, im + 0.0),
-        }
-    }
-
-    pub(crate) fn to_parameter(&self, name: &str) -> Result<Const> {
-        match *self {
-            Value::Float(re @ im) | Value::Complex(re, im) if re.is_nan() || im.is_nan() => {
-                Err(Error::new(ErrorKind::Type, format!("the parameter `${name}` is NaN, which is no value")))
-            }
-            _ => Ok(self.to_unchecked_const()),
-        }
-    }
 }
 
 /// Displays as a program writes it.
 impl fmt::Display for Value<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.to_unchecked_const().fmt(f)
+        Datum::from(self.clone()).fmt(f)
     }
 }
 

@@ -64,8 +64,8 @@ impl Printer<'_> {
         for index in 0..rows.len() {
             rows.row(index, &mut words);
             values.clear();
-            for (column, &layout) in table.layouts.iter().enumerate() {
-                values.extend(decode(layout, &words[table.level_of(column)..], self.cx.strings)?);
+            for (column, &ty) in schema.types.iter().enumerate() {
+                values.push(decode(ty, &words[table.level_of(column)..], self.cx.strings)?);
             }
             self.line(format_args!("{sign}{}.", print::fact(&schema.name, &values, schema.is_function)))?;
         }

@@ -36,14 +36,6 @@ struct StoredBlock {
     states: Vec<String>,
 }
 
-const TYPES: [(Type, &str); 5] = [
-    (Type::Int, "int"),
-    (Type::Float, "float"),
-    (Type::String, "string"),
-    (Type::Boolean, "boolean"),
-    (Type::Complex, "complex"),
-];
-
 impl State {
     /// `last` is the state of the last commit, and `blobs` are its blobs.
     pub fn to_stored(&self, last: &State, mut blobs: BTreeMap<Name, Arc<[u8]>>) -> Stored {
@@ -132,10 +124,9 @@ fn derived_name(pred: &Pred) -> String {
 }
 
 fn stored_predicates(catalog: &Catalog) -> Vec<StoredPredicate> {
-    let type_name = |ty: &Type| TYPES.iter().find(|(known, _)| known == ty).map(|(_, name)| name.to_string());
     let stored = |schema: &Schema| StoredPredicate {
         name: schema.name.to_string(),
-        types: schema.types.iter().filter_map(type_name).collect(),
+        types: schema.types.iter().map(Type::to_string).collect(),
         columns: schema.names.as_ref().map(|names| names.iter().map(Name::to_string).collect()),
         function: schema.is_function,
         kept: catalog.kept.contains(&schema.name),
@@ -149,8 +140,7 @@ fn read_catalog(stored: &Stored) -> Result<Catalog> {
     let mut catalog = Catalog::default();
     let Some(predicates) = stored.blobs.get(PREDICATES) else { return Ok(catalog) };
     for predicate in from_json::<Vec<StoredPredicate>>(predicates)? {
-        let ty = |name: &String| TYPES.iter().find(|(_, known)| known == name).map(|&(ty, _)| ty);
-        let types = predicate.types.iter().map(ty).collect::<Option<_>>();
+        let types = predicate.types.iter().map(|name| Type::parse(name)).collect::<Option<_>>();
         let schema = Schema {
             name: predicate.name.into(),
             types: types.ok_or_else(|| damaged("a type is unknown"))?,

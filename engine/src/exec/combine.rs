@@ -53,7 +53,7 @@ pub(super) fn combine(like: &Rule, mut all: Vec<Contribution>, cx: Context) -> R
         .find_map(|contribution| contribution.origin.as_ref())
         .filter(|_| like.head.is_function)
     {
-        check_keys(like.head.pred.name(), &base, cx).map_err(|error| error.at(origin))?;
+        check_keys(like.head.pred.name(), &like.head_types(), &base, cx).map_err(|error| error.at(origin))?;
     }
     let Some(Contribution { operator: Some(operator), origin: Some(origin), .. }) = short.last().cloned()
     else {
@@ -103,7 +103,7 @@ fn folding_rule(like: &Rule, operator: Combine, names: &[Pred], origin: Origin) 
 }
 
 /// Fails if a function has two values for one key.
-pub(crate) fn check_keys(name: &str, table: &Table, cx: Context) -> Result<()> {
+pub(crate) fn check_keys(name: &str, types: &[Type], table: &Table, cx: Context) -> Result<()> {
     let (trie, value) = (table.rows.flat()?, table.layouts.len() - 1);
     let levels = table.level_of(value);
     if trie.len() <= levels.checked_sub(1).map_or(1, |last| trie.level(last).len()) {
@@ -118,8 +118,7 @@ pub(crate) fn check_keys(name: &str, table: &Table, cx: Context) -> Result<()> {
     })?;
     let Some(rows) = conflict else { return Ok(()) };
     let shown = |row: usize, column: usize| -> Result<String> {
-        let value = decode(table.layouts[column], &rows[row][table.level_of(column)..], cx.strings)?;
-        value.map(|value| value.to_string()).ok_or_else(join::overflow)
+        Ok(decode(types[column], &rows[row][table.level_of(column)..], cx.strings)?.plain().to_string())
     };
     let keys = (0..value).map(|column| shown(0, column)).collect::<Result<Vec<_>>>()?.join(", ");
     let message = format!("`{name}[{keys}]` would be both {} and {}", shown(0, value)?, shown(1, value)?);

@@ -41,7 +41,10 @@ pub(crate) fn shape(literal: &Literal) -> u64 {
 
 fn hash_const(value: &Const, hasher: &mut FxHasher) {
     match value {
-        Const::Int(int) => int.hash(hasher),
+        Const::Int(int) | Const::Date(int) | Const::DateTime(int) | Const::Decimal(int, _) => {
+            int.hash(hasher)
+        }
+        Const::Null(_) | Const::Present(_) => value.to_string().hash(hasher),
         Const::Float(float) | Const::Complex(float, _) => float.to_bits().hash(hasher),
         Const::String(text) => text.hash(hasher),
         Const::Boolean(truth) => truth.hash(hasher),

@@ -91,15 +91,10 @@ pub(crate) fn always_has_value(expr: &Expr) -> bool {
         Expr::Sum(terms) => terms.iter().all(|(_, term)| always_has_value(term)),
         Expr::Product(parts) => parts.iter().all(always_has_value),
         Expr::OrElse(parts) => parts.iter().any(always_has_value),
-        Expr::Call(Op::ToFloat, args) => args.iter().all(is_int_arithmetic),
-        Expr::Call(Op::Abs | Op::Min | Op::Max | Op::Length, args) => args.iter().all(always_has_value),
-        Expr::Call(..) | Expr::Lookup { .. } => false,
+        Expr::Call(Op::If(_), args) => args[2..].iter().all(always_has_value),
+        Expr::Call(op, args) => op.is_total() && args.iter().all(always_has_value),
+        Expr::Lookup { .. } => false,
     }
-}
-
-fn is_int_arithmetic(expr: &Expr) -> bool {
-    matches!(expr, Expr::Var(_) | Expr::Sum(_) | Expr::Product(_) | Expr::Const(Const::Int(_)))
-        && always_has_value(expr)
 }
 
 /// A chain of `v = expression` is followed no further than this.
@@ -123,8 +118,9 @@ impl<'a> Ranges<'a> {
     pub fn is_total(&mut self, expr: &Expr) -> bool {
         let mut is_total = always_has_value(expr);
         expr.walk(&mut |part| match part {
-            Expr::Call(Op::ToFloat, args) => is_total &= args[0].ty(&self.rule.vars) == Type::Int,
-            Expr::Var(_) | Expr::Const(_) | Expr::Lookup { .. } => is_total &= self.is_finite(part),
+            Expr::Var(_) | Expr::Const(_) | Expr::Lookup { .. } | Expr::Call(Op::Required, _) => {
+                is_total &= self.is_finite(part)
+            }
             _ => {}
         });
         is_total
@@ -165,14 +161,23 @@ impl<'a> Ranges<'a> {
             Type::Float => range,
             Type::Int => Interval::new(range.low.max(f64::MIN), range.high.min(f64::MAX)),
             Type::Complex => range.unsigned(),
-            Type::String | Type::Boolean => Interval::FINITE,
+            Type::String
+            | Type::Boolean
+            | Type::Date
+            | Type::DateTime
+            | Type::Decimal(_)
+            | Type::Optional(_) => Interval::FINITE,
         }
     }
 
     fn of_call(&mut self, op: Op, args: &[Expr], ty: Type) -> Interval {
         let from = args[0].ty(&self.rule.vars);
-        if from == Type::String {
-            return if op == Op::Length { Interval::new(0.0, f64::MAX) } else { Interval::of_type(ty) };
+        match (op, from) {
+            (Op::If(_), _) => return self.of(&args[2]).hull(self.of(&args[3])),
+            (Op::Length, _) => return Interval::new(0.0, f64::MAX),
+            (Op::DecimalToFloat, _) => return Interval::FINITE,
+            (_, Type::Int | Type::Float | Type::Complex) => {}
+            _ => return Interval::of_type(ty),
         }
         let first = self.of(&args[0]);
         let second = args.get(1).map_or(first, |arg| self.of(arg));

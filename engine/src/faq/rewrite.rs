@@ -64,7 +64,7 @@ pub(crate) fn flat(aggregate: &Aggregate) -> Option<(Operator, &Expr)> {
 /// The variables that an `argmin` or `argmax` hands to the head.
 pub(crate) fn witnesses(aggregate: &Aggregate) -> Vec<Var> {
     match &aggregate.aggregator {
-        Aggregator::Nested { layers, .. } if matches!(layers[0].op, Operator::ArgMin | Operator::ArgMax) => {
+        Aggregator::Nested { layers, .. } if layers[0].op.has_witnesses() => {
             layers[0].vars.iter().map(|&(var, _)| var).collect()
         }
         _ => Vec::new(),

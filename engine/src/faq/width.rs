@@ -47,7 +47,7 @@ fn widest(rule: &Rule, is_function: &dyn Fn(&Pred) -> bool, control: &Control) -
     for aggregate in aggregates(rule) {
         folds.push(match &aggregate.aggregator {
             Aggregator::Nested { layers, expr } => (layers.clone(), expr),
-            Aggregator::Avg(expr) => (vec![layer(Operator::Total, &[])], expr),
+            Aggregator::Statistic(_, expr) => (vec![layer(Operator::Total, &[])], expr),
             Aggregator::CountDistinct(vars) => {
                 (vec![layer(Operator::Total, vars), layer(Operator::Max, &[])], &one)
             }

@@ -38,6 +38,9 @@ impl<'a> Rows<'a> {
     pub fn value(&self, row: usize, column: usize) -> Result<Value<'a>> {
         let word = self.sorted.word(row, column);
         Ok(match self.types[column] {
+            Type::Date | Type::DateTime | Type::Decimal(_) | Type::Optional(_) => {
+                return Err(crate::Error::new(crate::ErrorKind::Unsupported, "no file can hold this type"));
+            }
             Type::Int => Value::Int(word),
             Type::Float => Value::Float(word_to_float(word)),
             Type::String => Value::String(self.cx.strings.get(word)?),

@@ -4,7 +4,7 @@
 //! A plan whose factors are kept is stored as the text of its steps. It is always used as read back from that
 //! text, so a database behaves the same before and after it is reopened.
 
-use juggledb_lang::ir::{Aggregator, Fold, Head, Pred, Role, Rule, Schema, Stratum, Type};
+use juggledb_lang::ir::{Aggregator, Fold, Head, Pred, Role, Rule, Schema, Statistic, Stratum, Type};
 use juggledb_lang::{check_text, print};
 use serde::{Deserialize, Serialize};
 
@@ -37,7 +37,7 @@ pub(crate) fn plan(stratum: &Stratum, tables: &Tables, cx: Context) -> Result<Op
     let plan = plan::plan_lasting(&stratum.rules.iter().collect::<Vec<_>>(), tables, cx)?;
     let averages = |rule: &Rule| match &rule.fold {
         Fold::Groups { aggregates, .. } => {
-            aggregates.iter().any(|each| matches!(each.aggregator, Aggregator::Avg(_)))
+            aggregates.iter().any(|each| matches!(each.aggregator, Aggregator::Statistic(Statistic::Avg, _)))
         }
         _ => false,
     };

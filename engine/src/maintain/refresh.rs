@@ -228,7 +228,8 @@ impl<'a> Pass<'a> {
             let new = Table { layouts: old.layouts.clone(), rows: old.rows.with(run.clone())? };
             if design.schemas[name].is_function {
                 let at_rule = |error: Error| error.at(&node.stratum.rules[0].origin);
-                check_added_keys(name.name(), &new, &run.added, self.cx).map_err(at_rule)?;
+                check_added_keys(name.name(), &design.schemas[name].types, &new, &run.added, self.cx)
+                    .map_err(at_rule)?;
             }
             self.derived.tables.insert(name.clone(), new);
             self.changes.insert(name.clone(), Change { old, run });

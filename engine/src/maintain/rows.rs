@@ -87,12 +87,18 @@ pub(crate) fn key_width(function: &Table) -> usize {
 const ROWS_PER_LOOKUP: usize = 32;
 
 /// Fails if a function has two values for a key, given that only the rows of `added` can cause that.
-pub(crate) fn check_added_keys(name: &str, function: &Table, added: &Trie, cx: Context) -> Result<()> {
+pub(crate) fn check_added_keys(
+    name: &str,
+    types: &[juggledb_lang::ir::Type],
+    function: &Table,
+    added: &Trie,
+    cx: Context,
+) -> Result<()> {
     if added.len() * ROWS_PER_LOOKUP >= function.len() {
-        return exec::check_keys(name, function, cx);
+        return exec::check_keys(name, types, function, cx);
     }
     let rivals = matching(&function.rows, added, key_width(function))?;
-    exec::check_keys(name, &Table::new(function.layouts.clone(), rivals), cx)
+    exec::check_keys(name, types, &Table::new(function.layouts.clone(), rivals), cx)
 }
 
 /// The rows of any of these tries, of which there is at least one.

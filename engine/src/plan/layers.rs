@@ -3,7 +3,7 @@
 //! These rewritings hold for any data, so they are also what the planner falls back on.
 
 use juggledb_lang::ir::{
-    Aggregate, Aggregator, Cmp, Expr, Fold, Layer, Literal, Op, Operator, Rule, Type, Var,
+    Aggregate, Aggregator, Cmp, Expr, Fold, Layer, Literal, Op, Operator, Rule, Statistic, Type, Var,
 };
 
 use crate::error::Result;
@@ -20,7 +20,9 @@ pub(super) fn expand_averages(rule: &mut Rule) {
     let mut fold = std::mem::replace(&mut rule.fold, Fold::Each);
     if let Fold::Groups { aggregates, .. } = &mut fold {
         for at in 0..aggregates.len() {
-            let Aggregator::Avg(expr) = aggregates[at].aggregator.clone() else { continue };
+            let Aggregator::Statistic(Statistic::Avg, expr) = aggregates[at].aggregator.clone() else {
+                continue;
+            };
             let ty = expr.ty(&rule.vars);
             let (total, count) = (rule.fresh(ty), rule.fresh(Type::Int));
             let parts = [(total, ty), (count, Type::Int)];

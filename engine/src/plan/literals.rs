@@ -1,6 +1,6 @@
 //! The size of each literal of a body, after the comparisons with constants that narrow it.
 
-use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Op, Rule, Term, Type, Var};
+use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Rule, Term, Type, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::estimate::{Condition, Estimator, Join, Mode};
@@ -136,7 +136,7 @@ impl<'a> Sizer<'a> {
                 let mode = |var| Mode { gives: vec![var], fanout: 1.0, most: 1.0 };
                 let selectivity = match left {
                     _ if limit(literal).is_some() => 1.0,
-                    Expr::Call(Op::Like, _) => UNKNOWN_SHARE,
+                    Expr::Call(op, _) if op.is_test() => UNKNOWN_SHARE,
                     _ => 0.1,
                 };
                 (selectivity, solvable(literal, &self.rule.vars).into_iter().map(mode).collect())

@@ -1,5 +1,6 @@
 //! How each dialect spells names, constants, types and a failure.
 
+use juggledb_lang::decimal;
 use juggledb_lang::ir::{Const, Name, Type};
 use rustc_hash::FxHashSet;
 
@@ -57,18 +58,71 @@ impl Dialect {
         }
     }
 
-    pub(super) fn cast(self, text: &str, ty: Type) -> Result<String> {
+    fn type_name(self, ty: Type) -> Result<String> {
         let name = match (ty, self) {
-            (Type::Int, _) => "BIGINT",
+            (Type::Int | Type::Decimal(_), _) => "BIGINT",
             (Type::Float, Dialect::Postgres) => "DOUBLE PRECISION",
             (Type::Float, _) => "DOUBLE",
             (Type::String, Dialect::Spark) => "STRING",
             (Type::String, _) => "TEXT",
             (Type::Boolean, _) => "BOOLEAN",
+            (Type::Date, _) => "DATE",
+            (Type::DateTime, Dialect::Spark) => "TIMESTAMP_NTZ",
+            (Type::DateTime, _) => "TIMESTAMP",
+            (Type::Optional(_), Dialect::Spark) => {
+                return Ok(format!("ARRAY<{}>", self.type_name(ty.required())?));
+            }
+            (Type::Optional(_), _) => return Ok(self.type_name(ty.required())? + "[]"),
             (Type::Complex, _) => return Err(self.cannot("complex numbers")),
         };
-        let cast = format!("CAST({text} AS {name})");
-        Ok(if ty == Type::String { self.by_code_point(&cast) } else { cast })
+        Ok(name.into())
+    }
+
+    pub(super) fn cast(self, text: &str, ty: Type) -> Result<String> {
+        let cast = format!("CAST({text} AS {})", self.type_name(ty)?);
+        Ok(if ty.required() == Type::String { self.by_code_point(&cast) } else { cast })
+    }
+
+    /// A list of one element, or of none.
+    pub(super) fn list(self, element: &str) -> String {
+        if self == Dialect::Spark { format!("array({element})") } else { format!("ARRAY[{element}]") }
+    }
+
+    /// The element of an optional value, or NULL.
+    pub(super) fn element(self, list: &str) -> String {
+        if self == Dialect::Spark { format!("try_element_at({list}, 1)") } else { format!("({list})[1]") }
+    }
+
+    /// A value of a table, or of an aggregate, where NULL stands for null.
+    pub(super) fn optional(self, text: &str, ty: Type) -> Result<String> {
+        let (none, one) = (self.cast(&self.list(""), ty)?, self.cast(&self.list(text), ty)?);
+        Ok(format!("CASE WHEN {text} IS NULL THEN {none} ELSE {one} END"))
+    }
+
+    /// A value as an answer shows it.
+    pub(super) fn shown(self, text: &str, ty: Type) -> String {
+        match ty {
+            Type::Optional(_) => self.shown(&self.element(text), ty.required()),
+            Type::Decimal(places) => {
+                let unit = decimal::text(1, places);
+                format!("CAST(CAST({text} AS DECIMAL(18, 0)) * {unit} AS DECIMAL(18, {places}))")
+            }
+            // No zero has a sign.
+            Type::Float => format!("{text} + 0"),
+            Type::Int | Type::String | Type::Boolean | Type::Complex | Type::Date | Type::DateTime => {
+                text.into()
+            }
+        }
+    }
+
+    /// The division of ints, which truncates.
+    pub(super) fn quotient(self, dividend: &str, divisor: &str) -> String {
+        let operator = match self {
+            Dialect::DuckDb => "//",
+            Dialect::Postgres => "/",
+            Dialect::Spark => "DIV",
+        };
+        format!("({dividend} {operator} {divisor})")
     }
 
     /// A string that does not compare by the database's locale.
@@ -91,6 +145,12 @@ impl Dialect {
             }
             Const::String(text) => Ok(self.by_code_point(&self.string(text))),
             Const::Boolean(truth) => Ok(if *truth { "TRUE" } else { "FALSE" }.into()),
+            Const::Date(_) | Const::DateTime(_) => {
+                self.cast(&value.plain().to_string().replace('"', "'"), value.ty())
+            }
+            Const::Decimal(units, _) => self.cast(&units.to_string(), Type::Int),
+            Const::Null(_) => self.cast(&self.list(""), value.ty()),
+            Const::Present(inner) => self.cast(&self.list(&self.constant(inner)?), value.ty()),
             Const::Complex(..) => Err(self.cannot("complex numbers")),
         }
     }

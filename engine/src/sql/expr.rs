@@ -25,8 +25,7 @@ impl StepWriter<'_> {
 
     /// It is NULL where a side has no value.
     pub fn comparison(&mut self, cmp: Cmp, left: &Expr, right: &Expr, select: &mut Select) -> Result<String> {
-        let symbol = if cmp == Cmp::Ne { "<>" } else { cmp.symbol() };
-        Ok(format!("{} {symbol} {}", self.value(left, select)?.text, self.value(right, select)?.text))
+        Ok(builtins::comparison(cmp, &self.value(left, select)?, &self.value(right, select)?))
     }
 
     fn expr(&mut self, expr: &Expr, select: &mut Select) -> Result<Sql> {
@@ -46,7 +45,12 @@ impl StepWriter<'_> {
             }
             Expr::Call(op, args) => {
                 let values = args.iter().map(|arg| self.value(arg, select)).collect::<Result<Vec<_>>>()?;
-                builtins::call(self.dialect, *op, args[0].ty(&self.rule.vars), &values)?
+                builtins::call(
+                    self.dialect,
+                    *op,
+                    [&args[0], expr].map(|each| each.ty(&self.rule.vars)),
+                    &values,
+                )?
             }
             Expr::OrElse(choices) => {
                 let values =

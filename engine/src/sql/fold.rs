@@ -38,7 +38,7 @@ impl StepWriter<'_> {
                 grouping = self.groups(keys, aggregates, *zero_if_empty, &mut select)?;
                 keys.iter().all(in_head)
             }
-            Fold::Sort { keys, index, by } => {
+            Fold::Sort { keys, index, by, .. } => {
                 self.sort(keys, *index, by, &mut select)?;
                 keys.iter().chain([index]).all(in_head)
             }

@@ -15,12 +15,14 @@
 // What holds of everything that is printed:
 //
 // - A relation is a set with no NULL and no NaN. Its ints are BIGINT, and its strings compare by code point.
-// - In an expression, NULL is "no value".
+// - In an expression, NULL is "no value". So an optional value is a list: empty for null, and else of one element.
+// - A decimal is a BIGINT of its units. Only tables and answers have NULL for null, and DECIMAL.
 // - Whatever a plan takes for granted (a function's key, a finite float) is checked where it is read.
 // - No name or literal holds a line break, so a `;` at a line's end always ends a statement.
 
 mod body;
 mod builtins;
+mod calendar;
 mod dialect;
 mod expr;
 mod fold;

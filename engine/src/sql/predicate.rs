@@ -1,7 +1,7 @@
 //! A predicate as one set: its table, its facts and what its rules give.
 
 use juggledb_lang::ir::{Combine, Const, Expr, Fold, Name, Pred, Rule, Schema, Type};
-use juggledb_lang::{Facts, Tuples};
+use juggledb_lang::{Facts, Tuples, decimal};
 
 use super::Dialect;
 use super::dialect::extreme;
@@ -194,12 +194,23 @@ impl<'a> ScriptWriter<'a> {
                 return Err(confusable("columns", other, name));
             }
             let column = format!("t.{}", dialect.quoted(name)?);
-            let mut value = dialect.cast(&column, ty)?;
-            if (dialect, ty) == (Dialect::DuckDb, Type::String) {
+            let mut value = match ty.required() {
+                Type::Decimal(places) => dialect.cast(
+                    &format!("CAST({column} AS DECIMAL(18, {places})) * {}", decimal::one(places)),
+                    Type::Int,
+                )?,
+                required => dialect.cast(&column, required)?,
+            };
+            if (dialect, ty.required()) == (Dialect::DuckDb, Type::String) {
                 value += " COLLATE \"binary\"";
             }
-            conditions
-                .push(if ty == Type::Float { dialect.without_nan(&value) } else { column } + " IS NOT NULL");
+            let present =
+                if ty.required() == Type::Float { dialect.without_nan(&value) } else { value.clone() };
+            if ty.is_optional() {
+                value = dialect.optional(&present, ty)?;
+            } else {
+                conditions.push(if ty == Type::Float { present } else { column } + " IS NOT NULL");
+            }
             items.push(value);
         }
         let rows = self.fresh(schema, if schema.is_function { "rows" } else { "" });

@@ -99,10 +99,12 @@ impl ScriptWriter<'_> {
             self.combine(&Schema { name, types, names, is_function: rule.head.is_function }, parts)?;
         let (mut items, headings) = (Vec::new(), self.dialect.headings(&query.columns)?);
         for ((column, heading), &ty) in answer.of("t").iter().zip(headings).zip(&query.types) {
-            let unsigned_zero = if ty == Type::Float { " + 0" } else { "" };
-            items.push(format!("{column}{unsigned_zero} AS {heading}"));
+            items.push(format!("{} AS {heading}", self.dialect.shown(column, ty)));
         }
-        let order: Vec<String> = (1..=items.len()).map(|position| position.to_string()).collect();
+        let order: Vec<String> = (1..)
+            .zip(&query.types)
+            .map(|(position, ty)| format!("{position}{}", if ty.is_optional() { " NULLS LAST" } else { "" }))
+            .collect();
         let list = if items.is_empty() { "TRUE AS holds".into() } else { items.join(", ") };
         let clauses = clause("WHERE", checks, "\n  AND ") + &clause("ORDER BY", &order, ", ");
         let comment = format!("query of line {}", rule.origin.line_and_column().0);

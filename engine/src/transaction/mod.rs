@@ -222,12 +222,13 @@ fn holds(constraint: &Constraint, broken: &Table, cx: Context) -> Result<()> {
         message +=
             &if broken.len() == 1 { " for".into() } else { format!(" for {} bindings:", broken.len()) };
         let (rows, mut words) = (sorted_rows(broken, cx)?, Vec::new());
+        let types = constraint.rule.head_types();
         for index in 0..rows.len().min(BINDINGS_SHOWN) {
             rows.row(index, &mut words);
             let mut binding = Vec::new();
             for (column, name) in constraint.columns.iter().enumerate() {
-                let value = decode(broken.layouts[column], &words[broken.level_of(column)..], cx.strings)?;
-                binding.extend(value.map(|value| format!("{name} = {value}")));
+                let value = decode(types[column], &words[broken.level_of(column)..], cx.strings)?;
+                binding.push(format!("{name} = {}", value.plain()));
             }
             message += if rows.len() == 1 { " " } else { "\n    " };
             message += &binding.join(", ");

@@ -191,15 +191,15 @@ fn without_unknown_strings(rule: &mut Rule, tables: &mut Tables, cx: Context) ->
 /// A query's head tuples as its answer.
 pub(super) fn found(query: &Query, table: &Table, cx: Context) -> Result<Found> {
     if query.rule.head.is_function {
-        exec::check_keys(query.rule.head.pred.name(), table, cx)
+        exec::check_keys(query.rule.head.pred.name(), &query.rule.head_types(), table, cx)
             .map_err(|error| error.at(&query.rule.origin))?;
     }
     let rows = crate::sorted::sorted_rows(table, cx)?;
     let mut strings = FxHashMap::default();
-    for column in (0..query.types.len()).filter(|&column| query.types[column] == Type::String) {
+    for column in (0..query.types.len()).filter(|&column| query.types[column].required() == Type::String) {
         cx.control.check()?;
         let level = table.level_of(column);
-        for id in (0..rows.len()).map(|row| rows.word(row, level)) {
+        for id in (0..rows.len()).map(|row| rows.word(row, level)).filter(|&id| id != crate::table::NULL) {
             if let Entry::Vacant(entry) = strings.entry(id) {
                 entry.insert(cx.strings.get(id)?.into());
             }

@@ -177,7 +177,7 @@ impl Session {
         if added.is_empty() || !self.known(pred)?.is_function {
             return Ok(());
         }
-        check_added_keys(pred, self.stored(pred), added, cx)
+        check_added_keys(pred, &self.known(pred)?.types, self.stored(pred), added, cx)
     }
 
     /// The rows that these tuples stand for now, by predicate and then in the order of [`ACTIONS`].
@@ -235,6 +235,13 @@ fn encode(lists: &[&Listed], cx: Context) -> Result<Trie> {
                 Values::Boolean(truths) => truths.iter().for_each(|&truth| first.push(truth.into())),
                 Values::String(strings) => {
                     first.extend_from_words(&cx.strings.intern_all(strings.iter().map(|text| &**text))?)
+                }
+                Values::Other(_, values) => {
+                    let mut words = Vec::with_capacity(values.len());
+                    values
+                        .iter()
+                        .try_for_each(|value| crate::table::encode(value, cx.strings, &mut words))?;
+                    first.extend_from_words(&words);
                 }
                 Values::Complex(pairs) => pairs.iter().for_each(|&(re, im)| {
                     first.push(float_to_word(re));

@@ -1,6 +1,6 @@
 //! Blocks, the facts that they state, and the life of a predicate.
 
-use juggledb::{Database, ErrorKind, Program, Type};
+use juggledb::{DataType, Database, ErrorKind, Program};
 
 use crate::{database, dump, ints, kind, recomputed};
 
@@ -64,7 +64,7 @@ fn only_inserted_facts_hold_a_type() {
     assert_eq!(kind(db.install("a", retyped)), ErrorKind::Type);
     db.run("-q(1).").unwrap();
     db.install("a", retyped).unwrap();
-    assert_eq!(db.snapshot().predicate("q").unwrap().columns()[0].ty(), Type::String);
+    assert_eq!(db.snapshot().predicate("q").unwrap().columns()[0].data_type(), DataType::String);
 }
 
 #[test]

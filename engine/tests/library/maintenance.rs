@@ -1,7 +1,7 @@
 //! Installed rules against computing them from scratch, after every one of many random changes.
 
 use fastrand::Rng;
-use juggledb::{Database, ErrorKind, Value};
+use juggledb::{Database, Datum, ErrorKind};
 
 use crate::{database, dump, ints, kind, recomputed};
 
@@ -23,9 +23,9 @@ fn random_update(random: &mut Rng, nodes: i64) -> String {
     }
 }
 
-fn is_close(a: &Value, b: &Value) -> bool {
+fn is_close(a: &Datum, b: &Datum) -> bool {
     match (a, b) {
-        (Value::Float(a), Value::Float(b)) => a == b || (a - b).abs() <= 1e-10 * a.abs().max(1.0),
+        (Datum::Float(a), Datum::Float(b)) => a == b || (a - b).abs() <= 1e-10 * a.abs().max(1.0),
         _ => a == b,
     }
 }
@@ -45,7 +45,7 @@ fn assert_current(db: &Database, history: &str) {
             && held
                 .rows()
                 .zip(fresh.rows())
-                .all(|(a, b)| a.values().zip(b.values()).all(|(a, b)| is_close(&a, &b)));
+                .all(|(a, b)| a.data().zip(b.data()).all(|(a, b)| is_close(&a, &b)));
         assert!(is_same, "{query} is\n{held:?}, not\n{fresh:?}, after\n{history}");
     }
 }

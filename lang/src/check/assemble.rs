@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::coerce::{self, is_spelling, misfit};
 use super::draft::Draft;
 use super::emit;
 use super::heads::{action_of, not_a_function};
 use super::predicates::{self, Host, PredId, Predicates, Usage};
-use super::typed::misfit;
+
 use crate::diagnostic::Kind;
 use crate::environment::Parameter;
 use crate::fault::{Fault, Result};
@@ -17,7 +18,7 @@ use crate::program::{
     Action, Change, Constraint, Definition, Facts, Program, Query, Setting, SettingValue, Statement,
     Transfer, Tuples, Values,
 };
-use crate::syntax::implication::Implication;
+
 use crate::syntax::print::Printer;
 use crate::syntax::tree::{self, Clause, FactGroup, Spanned};
 
@@ -67,7 +68,7 @@ impl<'a> Assembler<'a> {
                 self.warn(&drafts[0], 1);
             }
             Clause::Implication(left, right) => {
-                let sides = Implication::of(left, right.as_ref());
+                let sides = self.predicates.implication(left, right.as_ref());
                 let rule = emit::rule(&drafts[0], self.predicates, self.source)?;
                 if let Some(schema) =
                     sides.declaration().filter(|schema| self.declared.insert(schema.name.clone()))
@@ -184,12 +185,14 @@ impl<'a> Assembler<'a> {
         let pred = &self.predicates[pred];
         let mut columns = group.columns.clone();
         for (index, (column, &ty)) in group.columns.iter().zip(pred.types.iter().flatten()).enumerate() {
-            if !column.ty().widens_to(ty) {
+            if !is_spelling(column.ty(), ty) {
                 return Err(misfit(&pred.describe(index), ty, column.ty(), span));
             }
             if column.ty() != ty {
                 let mut wide = Values::new(ty);
-                (0..group.len).for_each(|row| wide.push(column.get(row)));
+                for row in 0..group.len {
+                    wide.push(coerce::constant(&column.get(row), ty, span)?);
+                }
                 Arc::make_mut(&mut columns)[index] = wide;
             }
         }

@@ -4,9 +4,9 @@
 //! spans, and an atom's argument may still be any expression.
 
 use super::predicates::PredId;
-use crate::builtins::Builtin;
-use crate::ir::{Cmp, Combine, Const, Direction, Name, Operator, Sign, Span, Type, Var};
-use crate::syntax::tree::{Scale, Spanned};
+
+use crate::ir::{Builtin, Cmp, Combine, Const, Direction, Name, Operator, Sign, Span, Statistic, Type, Var};
+use crate::syntax::tree::{Number, Scale, Spanned};
 
 pub(super) struct Draft {
     pub head: Head,
@@ -54,16 +54,23 @@ pub(super) enum Role {
 pub(super) type Expr = Spanned<ExprKind>;
 
 #[derive(Clone)]
+#[expect(dead_code)]
 pub(super) enum ExprKind {
     Var(Var),
     /// The variable that stands for `f[k]`. In another atom's column it may widen, as `Var` may not.
     Value(Var),
     Const(Const),
+    /// A literal that is a decimal where it meets one, and else a float.
+    Number(Number),
     Sum(Vec<(Sign, Expr)>),
     Product(Vec<(Scale, Expr)>),
     Call(&'static Builtin, Vec<Expr>),
     OrElse(Vec<Expr>),
     Lookup(PredId, Vec<Expr>),
+    /// The two sides of the condition, and the two results.
+    If(Cmp, Vec<Expr>),
+    /// The result of an inner aggregate, by its index, with the variables that it shares.
+    Inner(usize, Vec<Var>),
 }
 
 pub(super) enum Literal {
@@ -88,7 +95,7 @@ pub(super) struct Aggregate {
 
 pub(super) enum Aggregator {
     Nested(Vec<Layer>, Expr),
-    Avg(Expr),
+    Statistic(Statistic, Expr),
     CountDistinct(Vec<Var>),
 }
 
@@ -98,16 +105,35 @@ pub(super) struct Layer {
 }
 
 impl Expr {
+    /// Whether its value is put together from number literals alone, so that a decimal can take it exactly.
+    pub(super) fn is_literal(&self) -> bool {
+        match &self.node {
+            ExprKind::Const(value) => matches!(value, Const::Int(_) | Const::Null(_)),
+            ExprKind::Number(_) => true,
+            ExprKind::Sum(terms) => terms.iter().all(|(_, term)| term.is_literal()),
+            ExprKind::Product(factors) => factors.iter().all(|(_, factor)| factor.is_literal()),
+            ExprKind::If(_, parts) => parts[2..].iter().all(Expr::is_literal),
+            _ => false,
+        }
+    }
+
+    /// Whether it is one constant.
+    pub(super) fn is_constant(&self) -> bool {
+        matches!(self.node, ExprKind::Const(_) | ExprKind::Number(_))
+    }
+
     /// Visits the variables, with repeats.
     pub(super) fn for_each_var(&self, visit: &mut dyn FnMut(Var)) {
         match &self.node {
             ExprKind::Var(var) | ExprKind::Value(var) => visit(*var),
-            ExprKind::Const(_) => {}
+            ExprKind::Const(_) | ExprKind::Number(_) => {}
+            ExprKind::Inner(_, shared) => shared.iter().copied().for_each(visit),
             ExprKind::Sum(terms) => terms.iter().for_each(|(_, term)| term.for_each_var(visit)),
             ExprKind::Product(factors) => factors.iter().for_each(|(_, factor)| factor.for_each_var(visit)),
-            ExprKind::Call(_, parts) | ExprKind::OrElse(parts) | ExprKind::Lookup(_, parts) => {
-                parts.iter().for_each(|part| part.for_each_var(visit))
-            }
+            ExprKind::Call(_, parts)
+            | ExprKind::OrElse(parts)
+            | ExprKind::Lookup(_, parts)
+            | ExprKind::If(_, parts) => parts.iter().for_each(|part| part.for_each_var(visit)),
         }
     }
 }

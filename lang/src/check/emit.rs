@@ -3,16 +3,17 @@
 
 use std::sync::Arc;
 
+use super::coerce::{Typed, misfit};
 use super::draft::{self, Draft, ExprKind, Role};
 use super::infer::Typing;
 use super::predicates::{PredId, Predicates};
-use super::typed::{CONVERT, Typed, Typer, misfit};
+use super::typed::{CONVERT, Typer, fitted};
 use super::untangle::untangle;
 use crate::diagnostic::Kind;
 use crate::fault::{Fault, Result};
 use crate::ir::{
-    self, Aggregate, Aggregator, Atom, Cmp, Expr, Fold, Head, Layer, Literal, Operator, Origin, Source, Span,
-    Term, Type, Var, VarInfo,
+    self, Aggregate, Aggregator, Atom, Cmp, Expr, Fold, Head, Layer, Literal, Origin, Source, Span, Term,
+    Type, Var, VarInfo,
 };
 use crate::program::QUERY;
 
@@ -95,7 +96,7 @@ pub(super) fn complex_key(span: Span) -> Fault {
         .hint("use `complex:re[z]` and `complex:im[z]` as keys")
 }
 
-fn unordered(span: Span) -> Fault {
+pub(super) fn unordered(span: Span) -> Fault {
     Fault::mistyped(span, "complex numbers have no order").hint("compare `complex:abs[z]` or `complex:re[z]`")
 }
 
@@ -107,7 +108,7 @@ struct Emitter<'a> {
 
 impl Emitter<'_> {
     fn typer(&self) -> Typer<'_> {
-        Typer { predicates: self.predicates, vars: &self.vars }
+        Typer { predicates: self.predicates, vars: &self.vars, inner: &[] }
     }
 
     fn conjunction(&mut self, literals: &[draft::Literal]) -> Result<Vec<Literal>> {
@@ -137,17 +138,8 @@ impl Emitter<'_> {
         right: &draft::Expr,
         out: &mut Vec<Literal>,
     ) -> Result<()> {
-        let span = left.span.to(right.span);
-        let (left, right) = (self.typer().expr(left)?, self.typer().expr(right)?);
-        let Some(ty) = left.ty.join(right.ty) else {
-            let message =
-                format!("{} cannot be compared with {}", left.ty.with_article(), right.ty.with_article());
-            return Err(Fault::mistyped(span, message).hint(CONVERT));
-        };
-        if ty == Type::Complex && !matches!(cmp, Cmp::Eq | Cmp::Ne) {
-            return Err(unordered(span));
-        }
-        out.push(Literal::Compare(cmp, left.widened(ty), right.widened(ty)));
+        let [left, right] = self.typer().sides(cmp, left, right)?;
+        out.push(Literal::Compare(cmp, left, right));
         Ok(())
     }
 
@@ -165,13 +157,11 @@ impl Emitter<'_> {
 
     fn range(&mut self, args: &[draft::Expr], out: &mut Vec<Literal>) -> Result<()> {
         let place = || "each column of `int:range`".to_string();
-        let bound = |index: usize| self.typer().fitted(&args[index], Type::Int, &place);
+        let bound = |index: usize| self.typer().sought(&args[index], Type::Int, &place);
         let (low, high, step) = (bound(0)?, bound(1)?, bound(2)?);
         let var = match self.argument(&args[3], Type::Int, false, &place, out)? {
             Term::Var(var) => var,
-            Term::Const(value) => {
-                self.equal_to(Typed { expr: Expr::Const(value), ty: Type::Int }, Type::Int, out)
-            }
+            Term::Const(value) => self.equal_to(Typed::constant(value), Type::Int, args[3].span, out)?,
         };
         out.push(Literal::Range { low, high, step, var });
         Ok(())
@@ -186,7 +176,7 @@ impl Emitter<'_> {
         place: &dyn Fn() -> String,
         out: &mut Vec<Literal>,
     ) -> Result<Term> {
-        let typed = self.typer().expr(arg)?;
+        let typed = self.typer().meeting(arg, ty)?;
         if let ExprKind::Var(var) = arg.node
             && typed.ty != ty
         {
@@ -202,27 +192,26 @@ impl Emitter<'_> {
                 CONVERT
             }));
         }
-        if !(typed.ty.widens_to(ty) || is_value && ty.widens_to(typed.ty)) {
-            return Err(misfit(&place(), ty, typed.ty, arg.span));
+        if is_value && ty != typed.ty && ty.widens_to(typed.ty) {
+            return self.equal_to(typed, ty, arg.span, out).map(Term::Var);
         }
-        Ok(match typed.expr {
-            Expr::Var(var) if typed.ty == ty => Term::Var(var),
-            Expr::Const(value) if typed.ty.widens_to(ty) => Term::Const(value.widened(ty)),
-            _ => Term::Var(self.equal_to(typed, ty, out)),
+        Ok(match fitted(typed, ty, arg.span, place)? {
+            Expr::Var(var) => Term::Var(var),
+            Expr::Const(value) => Term::Const(value),
+            expr => Term::Var(self.equal_to(Typed { expr, ty }, ty, arg.span, out)?),
         })
     }
 
-    /// A new variable of type `ty`, which a new literal makes equal to `value`.
-    fn equal_to(&mut self, value: Typed, ty: Type, out: &mut Vec<Literal>) -> Var {
+    /// A new variable of type `ty`, which a new literal makes equal to `value`. That has the same or a wider type.
+    fn equal_to(&mut self, value: Typed, ty: Type, span: Span, out: &mut Vec<Literal>) -> Result<Var> {
         let var = Var(self.vars.len() as u32);
         self.vars.push(VarInfo { name: None, ty });
-        let common = ty.max(value.ty);
         out.push(Literal::Compare(
             Cmp::Eq,
-            Typed { expr: Expr::Var(var), ty }.widened(common),
-            value.widened(common),
+            Typed { expr: Expr::Var(var), ty }.to(value.ty, span)?,
+            value.expr,
         ));
-        var
+        Ok(var)
     }
 
     fn head(&self) -> Result<Head> {
@@ -264,7 +253,7 @@ impl Emitter<'_> {
             draft::Fold::Sort { keys, index, by } => {
                 self.refuse_complex(keys.iter().copied(), complex_key)?;
                 self.refuse_complex(by.iter().map(|(var, _)| *var), unordered)?;
-                Fold::Sort { keys: keys.clone(), index: *index, by: by.clone() }
+                Fold::Sort { keys: keys.clone(), index: *index, by: by.clone(), cut: None }
             }
         })
     }
@@ -276,10 +265,15 @@ impl Emitter<'_> {
                 self.refuse_complex(vars.iter().copied(), complex_key)?;
                 Aggregator::CountDistinct(vars.clone())
             }
-            draft::Aggregator::Avg(expr) => {
+            draft::Aggregator::Statistic(statistic, expr) => {
                 let typed = self.typer().expr(expr)?;
-                check_folds("avg", typed.ty.widens_to(Type::Float), typed.ty, expr.span)?;
-                Aggregator::Avg(typed.expr)
+                check_folds(
+                    statistic.name(),
+                    statistic.takes().gives(typed.ty).is_some(),
+                    typed.ty,
+                    expr.span,
+                )?;
+                Aggregator::Statistic(statistic.clone(), typed.expr)
             }
             draft::Aggregator::Nested(written, expr) => {
                 let typed = self.typer().expr(expr)?;
@@ -287,18 +281,14 @@ impl Emitter<'_> {
                     .iter()
                     .map(|layer| self.layer(layer, typed.ty, expr.span))
                     .collect::<Result<_>>()?;
-                Aggregator::Nested { layers, expr: typed.widened(self.vars[result.index()].ty) }
+                Aggregator::Nested { layers, expr: typed.to(self.vars[result.index()].ty, expr.span)? }
             }
         };
         Ok(Aggregate { result, aggregator })
     }
 
     fn layer(&self, layer: &draft::Layer, ty: Type, span: Span) -> Result<Layer> {
-        let fits = match layer.op {
-            Operator::Total | Operator::Product => ty.is_number(),
-            Operator::LogSumExp => ty.widens_to(Type::Float),
-            Operator::Min | Operator::Max | Operator::ArgMin | Operator::ArgMax => ty != Type::Complex,
-        };
+        let fits = layer.op.takes().gives(ty).is_some();
         check_folds(
             self.draft.head.combine.map_or(layer.op.name(), |combine| combine.symbol()),
             fits,

@@ -7,7 +7,7 @@ use super::predicates::{Usage, nearest};
 use super::resolve::{Conjunction, Mode, Resolver, exposed, names_in};
 use crate::diagnostic::Kind;
 use crate::fault::{Fault, Result};
-use crate::ir::{Cmp, Const, Direction, Name, Operator, Span, Type, Var};
+use crate::ir::{Cmp, Const, Direction, Name, Operator, Span, Statistic, Type, Var};
 use crate::program::{Action, QUERY};
 use crate::syntax::tree::{self, Formula, Ident, Spanned, check_arity};
 
@@ -174,7 +174,7 @@ impl Resolver<'_> {
                 };
                 match layers {
                     Some(layers) => Aggregator::Nested(layers, expr),
-                    None => Aggregator::Avg(expr),
+                    None => Aggregator::Statistic(Statistic::Avg, expr),
                 }
             }
         };
@@ -259,7 +259,7 @@ impl Resolver<'_> {
                 continue;
             }
             let expr = self.expr(arg, Mode::Bind, body)?;
-            if matches!(expr.node, ExprKind::Const(_)) {
+            if expr.is_constant() {
                 has_constant_key = true;
                 args.push(expr);
             } else {
@@ -282,7 +282,7 @@ impl Resolver<'_> {
                             .hint("take it out of the list or of the head; `argmax` hands its variables to the head"));
                     }
                 }
-                Aggregator::Avg(_) => all_sum = false,
+                Aggregator::Statistic(..) => all_sum = false,
                 Aggregator::CountDistinct(_) => {}
             }
         }

@@ -8,6 +8,7 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use super::draft::{Aggregator, Draft, Expr, ExprKind, Fold, Literal};
 use super::predicates::{Predicates, admit};
+use super::typed::{call_type, is_decimal, product_type};
 use crate::ir::{Cmp, Operator, Type, Var};
 
 /// Widens the columns of undeclared predicates until every head fits.
@@ -92,7 +93,7 @@ impl<'a> Typing<'a> {
                     Some(Type::Float)
                 }
                 Aggregator::Nested(_, expr) => typing.expr(expr),
-                Aggregator::Avg(_) => Some(Type::Float),
+                Aggregator::Statistic(..) => Some(Type::Float),
                 Aggregator::CountDistinct(_) => Some(Type::Int),
             };
         }
@@ -198,19 +199,49 @@ impl<'a> Typing<'a> {
 
     /// The type, or a narrower one while some variables have none.
     fn expr(&self, expr: &Expr) -> Option<Type> {
-        let mut joined = None;
-        let mut part = |part: &Expr| {
-            self.expr(part).map(|ty| admit(&mut joined, ty));
+        self.exactly(expr, false)
+    }
+
+    /// With `is_exact`, its number literals are decimals.
+    fn exactly(&self, expr: &Expr, is_exact: bool) -> Option<Type> {
+        let joined = |types: Vec<Option<Type>>| {
+            let mut joined = None;
+            types.into_iter().flatten().for_each(|ty| _ = admit(&mut joined, ty));
+            joined
         };
         match &expr.node {
-            ExprKind::Var(var) | ExprKind::Value(var) => return self.types[var.index()],
-            ExprKind::Const(value) => return Some(value.ty()),
-            ExprKind::Call(builtin, _) => return Some(builtin.result),
-            ExprKind::Lookup(pred, keys) => return self.predicates[*pred].types[keys.len()],
-            ExprKind::Sum(terms) => terms.iter().for_each(|(_, term)| part(term)),
-            ExprKind::Product(factors) => factors.iter().for_each(|(_, factor)| part(factor)),
-            ExprKind::OrElse(parts) => parts.iter().for_each(part),
+            ExprKind::Var(var) | ExprKind::Value(var) => self.types[var.index()],
+            ExprKind::Const(value) => Some(value.ty()),
+            ExprKind::Number(number) => Some(number.value(is_exact).ty()),
+            ExprKind::Call(builtin, args) => {
+                call_type(builtin, args, &args.iter().map(|arg| self.expr(arg)).collect::<Vec<_>>())
+            }
+            ExprKind::Lookup(pred, keys) => self.predicates[*pred].types[keys.len()],
+            ExprKind::Inner(..) => None,
+            ExprKind::Sum(terms) => joined(self.each(terms.iter().map(|(_, term)| term), is_exact)),
+            ExprKind::If(_, parts) => joined(self.each(parts[2..].iter(), is_exact)),
+            ExprKind::Product(factors) => {
+                let types = self.each(factors.iter().map(|(_, factor)| factor), is_exact);
+                let known = factors.iter().zip(types).filter_map(|((scale, _), ty)| Some((*scale, ty?)));
+                let multiplied = |left, (scale, right)| product_type(left, scale, right).unwrap_or(left);
+                known.reduce(|(first, left), right| (first, multiplied(left, right))).map(|(_, ty)| ty)
+            }
+            ExprKind::OrElse(parts) => {
+                let mut types = self.each(parts.iter(), is_exact);
+                types[..parts.len() - 1].iter_mut().flatten().for_each(|ty| *ty = ty.required());
+                joined(types)
+            }
         }
-        joined
+    }
+
+    /// Of expressions that meet each other.
+    fn each<'e>(&self, parts: impl Iterator<Item = &'e Expr> + Clone, is_exact: bool) -> Vec<Option<Type>> {
+        let mut types: Vec<Option<Type>> = parts.clone().map(|part| self.exactly(part, is_exact)).collect();
+        if !is_exact && types.iter().flatten().any(|&ty| is_decimal(ty)) {
+            for (ty, part) in types.iter_mut().zip(parts).filter(|(_, part)| part.is_literal()) {
+                *ty = self.exactly(part, true);
+            }
+        }
+        types
     }
 }

@@ -4,6 +4,7 @@
 //! imports, draft the rules, infer the types, and emit.
 
 mod assemble;
+mod coerce;
 mod draft;
 mod emit;
 mod heads;
@@ -21,8 +22,8 @@ use crate::diagnostic::{Diagnostic, Kind};
 use crate::environment::Environment;
 use crate::fault::{Fault, Result};
 use crate::ir::{Schema, Source, Span, Type};
-use crate::program::{Action, Checked, QUERY};
-use crate::syntax::implication::Implication;
+use crate::program::{Action, Checked, QUERY, is_transient};
+use crate::syntax::implication::{Implication, can_be_hidden};
 use crate::syntax::tree::{Clause, FormulaKind, Spanned, check_arity};
 use crate::syntax::{Parsed, parse};
 use assemble::Assembler;
@@ -40,6 +41,13 @@ pub fn check<E: Environment>(texts: &[&Parsed], environment: &mut E) -> Result<C
             .flat_map(|(text, parsed)| parsed.clauses.iter().map(move |clause| (text, clause)))
     };
     let mut predicates = Predicates::default();
+    for ty in Type::NAMED.into_iter().filter(|&ty| can_be_hidden(ty)) {
+        let (name, arity) = (ty.name(), 1 + usize::from(ty == Type::Decimal(0)));
+        let is_known = environment.schema(name).is_some_and(|schema| schema.types.len() == arity);
+        if is_known || texts.iter().any(|text| text.names(name, arity)) {
+            predicates.hidden_types.push(name);
+        }
+    }
     for (text, clause) in clauses() {
         declare(clause, text, &mut predicates, environment).map_err(located(text))?;
     }
@@ -57,7 +65,7 @@ pub fn check<E: Environment>(texts: &[&Parsed], environment: &mut E) -> Result<C
         drafts.push(draft_clause(clause, &mut predicates, environment).map_err(located(text))?);
     }
     infer::settle(&drafts.iter().flatten().collect::<Vec<_>>(), &mut predicates, &|| environment.poll())?;
-    if let Some((text, fault)) = ill_typed(&predicates) {
+    if let Some((text, fault)) = ill_typed(&predicates).or_else(|| hidden_type(&predicates, environment)) {
         // An unbound variable leaves a column without a type too, and is the better thing to report.
         let is_typed = |pred: &PredId| predicates[*pred].types.iter().all(Option::is_some);
         for ((text, _), drafts) in clauses().zip(&drafts) {
@@ -97,7 +105,7 @@ fn declare(
     host: &dyn Host,
 ) -> Result<()> {
     let Clause::Implication(left, right) = &clause.node else { return Ok(()) };
-    let Some(schema) = Implication::of(left, right.as_ref()).declaration() else { return Ok(()) };
+    let Some(schema) = predicates.implication(left, right.as_ref()).declaration() else { return Ok(()) };
     check_arity(schema.types.len(), left.span)?;
     predicates.declare(&schema, text, left.span, host)
 }
@@ -189,7 +197,7 @@ fn draft_clause(
             .collect(),
         Clause::Query(body) => Ok(vec![Resolver::new(predicates, host).question(body, &[], &[], span)?]),
         Clause::Implication(left, right) => {
-            let sides = Implication::of(left, right.as_ref());
+            let sides = predicates.implication(left, right.as_ref());
             failed_declaration(&sides, predicates, host)?;
             Ok(vec![Resolver::new(predicates, host).question(left, &sides.conditions, &sides.types, span)?])
         }
@@ -206,17 +214,18 @@ fn failed_declaration(sides: &Implication, predicates: &mut Predicates, host: &d
     };
     for condition in &sides.conditions {
         if let FormulaKind::Atom(name, args) = &condition.node
-            && args.len() == 1
+            && (args.len() == 1 || name.node.starts_with("decimal"))
             && predicates.find(&name.node, host).is_none()
         {
-            let near = nearest(&name.node, Type::ALL.map(Type::name).into_iter()).unwrap_or_default();
+            let near = nearest(&name.node, Type::NAMED.map(Type::name).into_iter()).unwrap_or_default();
             return Err(Fault::new(
                 Kind::UnknownPredicate,
                 name.span,
                 format!("`{}` is not a type or a predicate", name.node),
             )
             .hint(format!(
-                "the nearest type is `{near}`; the types are int, float, string, boolean and complex"
+                "the nearest type is `{near}`; the types are int, float, string, boolean, complex, date, datetime and \
+`decimal(x, 2)`, with up to 18 places; a `?` after any but complex allows null"
             )));
         }
     }
@@ -257,11 +266,27 @@ fn name_columns(clause: &Spanned<Clause>, predicates: &mut Predicates, host: &dy
 fn ill_typed(predicates: &Predicates) -> Option<(usize, Fault)> {
     predicates.list.iter().find_map(|pred| {
         let (text, span): (usize, Span) = pred.place?;
-        if let Some(column) = pred.types.iter().position(Option::is_none) {
+        if let Some(column) = pred.types.iter().position(|ty| ty.is_none_or(|ty| ty == Type::NULL)) {
             let message = format!("nothing settles the type of {}", pred.describe(column));
             return Some((text, Fault::mistyped(span, message).hint(declare_it(&pred.name))));
         }
         let keys = &pred.types[..pred.types.len() - usize::from(pred.is_function)];
         keys.contains(&Some(Type::Complex)).then(|| (text, emit::complex_key(span)))
+    })
+}
+
+/// A column of a type that a predicate hides. Its declaration, which is stored, would read as a constraint.
+fn hidden_type(predicates: &Predicates, host: &dyn Host) -> Option<(usize, Fault)> {
+    predicates.hidden_types.iter().find_map(|&name| {
+        let has_it = |types: &[Type]| types.iter().any(|ty| ty.name() == name && !ty.is_optional());
+        let hiding = predicates.list.iter().find(|pred| &*pred.name == name).and_then(|pred| pred.place);
+        let known = host.known_names().into_iter().filter(|_| hiding.is_some());
+        let known = known.filter_map(|pred| Some((host.known(&pred)?, hiding)));
+        let own = predicates.list.iter().map(|pred| (pred.schema(), pred.place.or(hiding)));
+        let (schema, place) =
+            own.chain(known).find(|(schema, _)| has_it(&schema.types) && !is_transient(&schema.name))?;
+        let (text, span) = place?;
+        let message = format!("`{}` has a column of the type `{name}`, which a predicate hides", schema.name);
+        Some((text, Fault::mistyped(span, message).hint(format!("give the predicate `{name}` another name"))))
     })
 }

@@ -5,12 +5,14 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::builtins;
+use super::coerce::common;
 use crate::diagnostic::Kind;
 use crate::environment::{Environment, Parameter};
 use crate::fault::{Fault, Result, count};
-use crate::ir::{Const, Name, Schema, Span, Type};
+use crate::ir::{Builtin, Const, Name, Schema, Span, Type};
 use crate::program::{QUERY, is_transient};
+use crate::syntax::implication::Implication;
+use crate::syntax::tree::Formula;
 
 /// The questions to an [`Environment`] that cannot fail.
 pub(super) trait Host {
@@ -90,7 +92,7 @@ impl Predicate {
 
 /// Widens `slot` to hold `ty` if it can, and says whether that changed it.
 pub(super) fn admit(slot: &mut Option<Type>, ty: Type) -> bool {
-    let joined = Some(slot.map_or(ty, |old| old.join(ty).unwrap_or(old)));
+    let joined = Some(slot.map_or(ty, |old| common(old, ty).unwrap_or(old)));
     std::mem::replace(slot, joined) != joined
 }
 
@@ -108,6 +110,8 @@ pub(super) struct Usage<'a> {
 pub(super) struct Predicates {
     pub list: Vec<Predicate>,
     by_name: FxHashMap<Name, PredId>,
+    /// The types that a predicate hides, by name.
+    pub hidden_types: Vec<&'static str>,
 }
 
 impl std::ops::Index<PredId> for Predicates {
@@ -149,6 +153,15 @@ impl Predicates {
 
     pub fn find(&mut self, name: &str, host: &dyn Host) -> Option<PredId> {
         self.by_name.get(name).copied().or_else(|| Some(self.add_fixed(host.known(name)?, None)))
+    }
+
+    pub fn implication<'t>(&self, left: &'t Formula, right: Option<&'t Formula>) -> Implication<'t> {
+        Implication::of(left, right, &mut |name, _| self.hidden_types.contains(&name))
+    }
+
+    /// Whether a predicate of this many columns has the name, and so hides a built-in or a type.
+    pub fn hides(&mut self, name: &str, arity: usize, host: &dyn Host) -> bool {
+        self.find(name, host).is_some_and(|pred| self[pred].types.len() == arity)
     }
 
     /// The function without keys that holds a late parameter.
@@ -222,14 +235,14 @@ impl Predicates {
         if name == QUERY {
             return fault.hint("`_` heads a query, and cannot be read; use a name such as `_answer`");
         }
-        if Type::named(name).is_some() {
+        if Type::NAMED.iter().any(|ty| ty.name() == name.trim_end_matches('?')) {
             return fault.hint("a type stands only on the right of `->`");
         }
         let mut names: Vec<Name> = host.known_names();
         names.extend(self.list.iter().map(|pred| pred.name.clone()).filter(|name| !name.starts_with('$')));
         // `sqrt[x]` means `float:sqrt[x]`.
         let is_meant = |builtin: &&str| name.contains(':') || builtin.ends_with(&format!(":{name}"));
-        let builtins = builtins::names().filter(is_meant);
+        let builtins = Builtin::names().filter(is_meant);
         let near = builtins.clone().find(|_| !name.contains(':'));
         let advice = match is_transient(name) {
             true => "a predicate whose name starts with `_` lasts for one transaction",
@@ -252,7 +265,12 @@ fn definable(name: &str, span: Span) -> Result<()> {
             Fault::syntax(span, "`_` can only be the head of a query").hint("use a name such as `_rows`")
         );
     }
-    if name == builtins::RANGE || builtins::named(name).is_some() {
+    if name.ends_with('?') {
+        return Err(
+            Fault::syntax(span, "only a type ends with `?`").hint("a type stands on the right of `->`")
+        );
+    }
+    if Builtin::is_reserved(name) {
         return Err(Fault::mistyped(span, format!("`{name}` is a built-in")).hint("use another name"));
     }
     Ok(())

@@ -7,13 +7,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::draft::{Expr, ExprKind, Literal, Role, Variable};
 use super::predicates::{self, Host, PredId, Predicates, Usage};
-use crate::builtins::{self, Builtin};
+
 use crate::diagnostic::Kind;
 use crate::environment::Parameter;
 use crate::fault::{Fault, Result, count};
-use crate::ir::{Cmp, Const, Name, Op, Sign, Span, Var};
+use crate::ir::{Builtin, Cmp, Const, Name, RANGE, Sign, Span, Var};
 use crate::limits::MAX_ATOMS;
-use crate::syntax::tree::{self, Formula, FormulaKind, Ident, Spanned};
+use crate::syntax::tree::{self, Formula, FormulaKind, Ident, Number, Spanned};
 
 /// What `f[k]` becomes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -183,7 +183,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn atom(&mut self, name: &Ident, args: &[tree::Expr], span: Span, out: &mut Conjunction) -> Result<()> {
-        let literal = if &*name.node == builtins::RANGE {
+        let literal = if &*name.node == RANGE {
             if args.len() != 4 {
                 return Err(Fault::new(
                     Kind::Arity,
@@ -193,18 +193,25 @@ impl<'a> Resolver<'a> {
                 .hint("it is written `int:range(low, high, step, x)`"));
             }
             Literal::Range(self.exprs(args, Mode::Bind, out)?)
-        } else if let Some(builtin) = builtins::named(&name.node) {
+        } else if let Some(builtin) = self.builtin(&name.node, args.len()) {
             let mut args = self.exprs(args, Mode::Bind, out)?;
-            let value = match args.len() == builtin.params.len() + 1 {
-                true => args.pop(),
-                false if builtin.op == Op::Like => {
-                    Some(Spanned { node: ExprKind::Const(Const::Boolean(true)), span })
-                }
-                false => None,
+            let takes = |count: usize| Builtin::named(&name.node).any(|builtin| builtin.takes(count));
+            // `string:like(s, pattern, true)` is the function's value, and no escape.
+            let has_value =
+                matches!(args.last(), Some(Spanned { node: ExprKind::Const(Const::Boolean(_)), .. }));
+            let value = if builtin.op.is_test() && takes(args.len()) && !has_value {
+                Some(Spanned { node: ExprKind::Const(Const::Boolean(true)), span })
+            } else {
+                args.pop().filter(|_| takes(args.len()))
             };
             let Some(value) = value else {
+                let form = if builtin.op.is_test() {
+                    written(builtin, "(", ")")
+                } else {
+                    written(builtin, "[", "] = value")
+                };
                 return Err(Fault::new(Kind::Arity, span, format!("`{}` is a function", name.node))
-                    .hint(format!("it is written `{}[...] = value`", name.node)));
+                    .hint(format!("it is written `{form}`")));
             };
             Literal::Compare(Cmp::Eq, Spanned { node: call(builtin, args, span)?, span }, value)
         } else {
@@ -220,7 +227,7 @@ impl<'a> Resolver<'a> {
         out: &mut Conjunction,
     ) -> Result<()> {
         if let (tree::ExprKind::Apply(name, keys), [(Cmp::Eq, value)]) = (&first.node, rest)
-            && builtins::named(&name.node).is_none()
+            && self.builtin(&name.node, keys.len() + 1).is_none()
         {
             let pred = self.function(name, keys.len())?;
             let mut args = self.exprs(keys, Mode::Bind, out)?;
@@ -240,8 +247,13 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
+    /// A built-in of this name, unless a predicate of `arity` columns hides it.
+    fn builtin(&mut self, name: &str, arity: usize) -> Option<&'static Builtin> {
+        Builtin::named(name).next().filter(|_| !self.predicates.hides(name, arity, self.host))
+    }
+
     fn function(&mut self, name: &Ident, keys: usize) -> Result<PredId> {
-        if &*name.node == builtins::RANGE {
+        if &*name.node == RANGE {
             return Err(Fault::mistyped(name.span, "`int:range` is a relation, not a function")
                 .hint("it is written `int:range(low, high, step, x)`"));
         }
@@ -274,7 +286,7 @@ impl<'a> Resolver<'a> {
         let node = match &expr.node {
             tree::ExprKind::Var(name) => self.variable(name, span).map(ExprKind::Var),
             tree::ExprKind::Wildcard => Ok(ExprKind::Var(self.fresh(span))),
-            tree::ExprKind::Const(value) => Ok(ExprKind::Const(value.clone())),
+            tree::ExprKind::Const(value) => Ok(constant(value.clone())),
             tree::ExprKind::Parameter(name) => self.parameter(name, span, mode),
             tree::ExprKind::Negate(inner) => {
                 self.expr(inner, mode, out).map(|inner| ExprKind::Sum(vec![(Sign::Minus, inner)]))
@@ -291,7 +303,7 @@ impl<'a> Resolver<'a> {
 
     fn parameter(&mut self, name: &str, span: Span, mode: Mode) -> Result<ExprKind> {
         let pred = match predicates::parameter(self.host, name, span)? {
-            Parameter::Value(value) => return Ok(ExprKind::Const(value)),
+            Parameter::Value(value) => return Ok(constant(value)),
             Parameter::Late(ty) => self.predicates.late_parameter(name, ty),
         };
         if mode != Mode::Bind && self.in_head {
@@ -311,7 +323,7 @@ impl<'a> Resolver<'a> {
         mode: Mode,
         out: &mut Conjunction,
     ) -> Result<ExprKind> {
-        if let Some(builtin) = builtins::named(&name.node) {
+        if let Some(builtin) = self.builtin(&name.node, args.len() + 1) {
             return call(builtin, args, span);
         }
         let pred = self.function(name, args.len())?;
@@ -352,15 +364,25 @@ fn key_of(pred: PredId, keys: &[Expr]) -> Option<(PredId, Vec<Var>)> {
     Some((pred, vars.collect::<Option<_>>()?))
 }
 
+fn constant(value: Const) -> ExprKind {
+    match value {
+        Const::Float(float) => ExprKind::Number(Number { float, digits: None }),
+        value => ExprKind::Const(value),
+    }
+}
+
+/// A call of whichever built-in of this name takes so many arguments.
 fn call(builtin: &'static Builtin, args: Vec<Expr>, span: Span) -> Result<ExprKind> {
-    if args.len() == builtin.params.len() {
+    if let Some(builtin) = Builtin::named(builtin.name).find(|other| other.takes(args.len())) {
         return Ok(ExprKind::Call(builtin, args));
     }
-    let params: Vec<&str> = builtin.params.iter().map(|ty| ty.name()).collect();
-    let message = format!("`{}` takes {}, not {}", builtin.name, count(params.len(), "argument"), args.len());
-    Err(Fault::new(Kind::Arity, span, message).hint(format!(
-        "it is written `{}[{}]`",
-        builtin.name,
-        params.join(", ")
-    )))
+    let takes = count(builtin.params.len(), "argument");
+    Err(Fault::new(Kind::Arity, span, format!("`{}` takes {takes}, not {}", builtin.name, args.len()))
+        .hint(format!("it is written `{}`", written(builtin, "[", "]"))))
+}
+
+fn written(builtin: &Builtin, open: &str, close: &str) -> String {
+    let params: Vec<String> =
+        builtin.params.iter().map(|param| format!("{param:?}").to_lowercase()).collect();
+    format!("{}{open}{}{close}", builtin.name, params.join(", "))
 }

@@ -26,12 +26,12 @@ impl Rule {
                             needed.extend(layers.iter().flat_map(|layer| &layer.vars).map(|(var, _)| var));
                             needed.extend(expr.vars());
                         }
-                        Aggregator::Avg(expr) => needed.extend(expr.vars()),
+                        Aggregator::Statistic(_, expr) => needed.extend(expr.vars()),
                         Aggregator::CountDistinct(vars) => needed.extend(vars),
                     }
                 }
             }
-            Fold::Sort { keys, index, by } => {
+            Fold::Sort { keys, index, by, .. } => {
                 results.push(*index);
                 needed.extend(keys.iter().chain(by.iter().map(|(var, _)| var)));
             }

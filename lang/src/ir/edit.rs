@@ -33,7 +33,7 @@ impl Rule {
         let mut exprs: Vec<&mut Expr> = self.head.args.iter_mut().collect();
         if let Fold::Groups { aggregates, .. } = &mut self.fold {
             exprs.extend(aggregates.iter_mut().filter_map(|aggregate| match &mut aggregate.aggregator {
-                Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),
+                Aggregator::Nested { expr, .. } | Aggregator::Statistic(_, expr) => Some(expr),
                 Aggregator::CountDistinct(_) => None,
             }));
         }
@@ -45,7 +45,7 @@ impl Rule {
         self.body.iter_mut().for_each(|literal| literal_vars(literal, visit));
         match &mut self.fold {
             Fold::Each => {}
-            Fold::Sort { keys, index, by } => {
+            Fold::Sort { keys, index, by, .. } => {
                 keys.iter_mut().chain([index]).chain(by.iter_mut().map(|(var, _)| var)).for_each(&mut *visit);
             }
             Fold::Groups { keys, aggregates, .. } => {
@@ -58,7 +58,7 @@ impl Rule {
                             listed.for_each(|(var, _)| visit(var));
                             expr_vars(expr, visit);
                         }
-                        Aggregator::Avg(expr) => expr_vars(expr, visit),
+                        Aggregator::Statistic(_, expr) => expr_vars(expr, visit),
                         Aggregator::CountDistinct(vars) => vars.iter_mut().for_each(&mut *visit),
                     }
                 }

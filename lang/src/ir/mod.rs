@@ -4,7 +4,8 @@
 //!
 //! - It has one head, and every variable is bound (by an atom, by a range, by `v = expression`, or as
 //!   the one unknown of an int sum).
-//! - Types agree exactly. Widening is spelled out as [`Op::ToFloat`] or [`Op::ToComplex`].
+//! - Types agree exactly. Widening is spelled out, as by [`Op::ToFloat`] or [`Op::Present`].
+//! - Sums and products are of ints, floats and complex numbers. Only a short form aggregates an optional value.
 //! - An atom's arguments are variables or constants. `f[k]` in an expression has become an atom with
 //!   a fresh variable, except under an `orelse` and in a head's arguments that are computed after
 //!   folding, where it stays an [`Expr::Lookup`].
@@ -35,37 +36,6 @@ pub struct Source {
 pub struct Origin {
     pub source: Arc<Source>,
     pub span: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Type {
-    Int,
-    Float,
-    String,
-    Boolean,
-    Complex,
-}
-
-/// A constant. A float is never NaN or `-0.0`.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Const {
-    Int(i64),
-    Float(f64),
-    String(Arc<str>),
-    Boolean(bool),
-    Complex(f64, f64),
-}
-
-impl Const {
-    pub fn ty(&self) -> Type {
-        match self {
-            Const::Int(_) => Type::Int,
-            Const::Float(_) => Type::Float,
-            Const::String(_) => Type::String,
-            Const::Boolean(_) => Type::Boolean,
-            Const::Complex(..) => Type::Complex,
-        }
-    }
 }
 
 /// A predicate's columns. A function's value is its last column.
@@ -106,51 +76,6 @@ pub enum Term {
 pub struct Atom {
     pub pred: Pred,
     pub args: Vec<Term>,
-}
-
-/// An operator or built-in. One that exists for several types (`Abs`) goes by its arguments' type.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Op {
-    Div,
-    /// `%`, with the dividend's sign.
-    Rem,
-    /// `int:mod`, never negative.
-    Mod,
-    Abs,
-    Min,
-    Max,
-    Pow,
-    Sqrt,
-    Exp,
-    Log,
-    Sin,
-    Cos,
-    /// These three give floats.
-    Floor,
-    Ceil,
-    Round,
-    /// `+` on strings, with two arguments or more.
-    Concat,
-    Length,
-    Upper,
-    Lower,
-    Trim,
-    Substring,
-    /// `string:like(s, pattern)` is the literal `Like(s, pattern) = true`.
-    Like,
-    MakeComplex,
-    Re,
-    Im,
-    Conj,
-    Cis,
-    /// From a float (truncating) or a string.
-    ToInt,
-    /// From an int or a string.
-    ToFloat,
-    /// From an int or a float.
-    ToString,
-    /// From a float.
-    ToComplex,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -207,18 +132,6 @@ pub enum Literal {
     Or(Vec<Vec<Literal>>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Operator {
-    Total,
-    Product,
-    Min,
-    Max,
-    LogSumExp,
-    /// These two stand only outermost, and give the head their layer's variables.
-    ArgMin,
-    ArgMax,
-}
-
 /// One operator of a nested aggregate, such as `max{b}` or `product{z in D}`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layer {
@@ -235,8 +148,7 @@ pub enum Aggregator {
         layers: Vec<Layer>,
         expr: Expr,
     },
-    /// Of an int or float expression. The result is a float.
-    Avg(Expr),
+    Statistic(Statistic, Expr),
     CountDistinct(Vec<Var>),
 }
 
@@ -262,7 +174,25 @@ pub enum Fold {
         zero_if_empty: bool,
     },
     /// `seq<<index = sort(..)>>`: numbers the distinct values of `by` within each group of `keys`.
-    Sort { keys: Vec<Var>, index: Var, by: Vec<(Var, Direction)> },
+    Sort {
+        keys: Vec<Var>,
+        index: Var,
+        /// A null comes last in either direction.
+        by: Vec<(Var, Direction)>,
+        /// Set where it stands for `order by` and `limit`.
+        cut: Option<Cut>,
+    },
+}
+
+/// Which rows of each group a sort keeps. The sort's index then numbers the kept rows of all groups together.
+/// Only a query's head has it, as a first column that no answer shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cut {
+    /// How many of the variables to sort by are those of `order by`. The others are the head's: they tell rows
+    /// apart, and a row takes the first place that any of its bindings has.
+    pub ranks: usize,
+    pub offset: usize,
+    pub limit: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -326,11 +256,19 @@ pub enum Recursion {
     },
 }
 
+mod aggregators;
 mod binding;
+mod builtins;
 mod edit;
 mod pred;
+mod types;
 mod walk;
 
 pub(crate) use binding::Binding;
 pub use pred::{Delta, Pred, Role};
+
+pub use aggregators::{Operator, Statistic};
+pub use builtins::Op;
+pub(crate) use builtins::{Builtin, Param, RANGE};
+pub use types::{Const, Scalar, Type};
 pub use walk::Read;

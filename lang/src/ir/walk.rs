@@ -1,7 +1,8 @@
 //! Questions that every pass asks of a rule: which variables, which predicates, which type.
 
 use super::{
-    Aggregator, Atom, Cmp, Expr, Fold, Literal, Op, Pred, Rule, Sign, Stratum, Term, Type, Var, VarInfo,
+    Aggregator, Atom, Cmp, Const, Expr, Fold, Literal, Operator, Pred, Rule, Scalar, Sign, Statistic,
+    Stratum, Term, Type, Var, VarInfo,
 };
 
 impl Cmp {
@@ -62,6 +63,15 @@ impl Atom {
 }
 
 impl Expr {
+    /// The null of a type's optional form.
+    pub fn null(ty: Type) -> Expr {
+        Expr::Const(Const::Null(if let Type::Optional(scalar) = ty.optional() {
+            scalar
+        } else {
+            Scalar::Nothing
+        }))
+    }
+
     pub fn var(&self) -> Option<Var> {
         match self {
             Expr::Var(var) => Some(*var),
@@ -109,21 +119,7 @@ impl Expr {
             Expr::Sum(terms) => terms[0].1.ty(vars),
             Expr::Product(parts) | Expr::OrElse(parts) => parts[0].ty(vars),
             Expr::Lookup { ty, .. } => *ty,
-            Expr::Call(op, args) => match op {
-                Op::Abs => match args[0].ty(vars) {
-                    Type::Complex => Type::Float,
-                    other => other,
-                },
-                Op::Div | Op::Rem | Op::Mod | Op::Min | Op::Max | Op::Pow => args[0].ty(vars),
-                Op::Length | Op::ToInt => Type::Int,
-                Op::Sqrt | Op::Exp | Op::Log | Op::Sin | Op::Cos | Op::Floor | Op::Ceil | Op::Round => {
-                    Type::Float
-                }
-                Op::Re | Op::Im | Op::ToFloat => Type::Float,
-                Op::Concat | Op::Upper | Op::Lower | Op::Trim | Op::Substring | Op::ToString => Type::String,
-                Op::Like => Type::Boolean,
-                Op::MakeComplex | Op::Conj | Op::Cis | Op::ToComplex => Type::Complex,
-            },
+            Expr::Call(op, args) => op.gives(args, vars),
         }
     }
 }
@@ -227,10 +223,23 @@ impl Rule {
     pub fn folded_exprs(&self) -> Vec<&Expr> {
         let Fold::Groups { aggregates, .. } = &self.fold else { return Vec::new() };
         let exprs = aggregates.iter().filter_map(|aggregate| match &aggregate.aggregator {
-            Aggregator::Nested { expr, .. } | Aggregator::Avg(expr) => Some(expr),
+            Aggregator::Nested { expr, .. } | Aggregator::Statistic(_, expr) => Some(expr),
             Aggregator::CountDistinct(_) => None,
         });
         exprs.collect()
+    }
+
+    /// Whether it has an aggregate that no sink folds binding by binding, so that each group's values are listed.
+    pub fn is_holistic(&self) -> bool {
+        let Fold::Groups { aggregates, .. } = &self.fold else { return false };
+        aggregates.iter().any(|aggregate| match &aggregate.aggregator {
+            Aggregator::Statistic(statistic, _) => *statistic != Statistic::Avg,
+            Aggregator::Nested { layers, .. } => match self.ty(aggregate.result) {
+                Type::Decimal(_) => layers[0].op == Operator::Total,
+                ty => ty.is_optional(),
+            },
+            Aggregator::CountDistinct(_) => false,
+        })
     }
 
     /// The positive atoms at the top of the body.
@@ -260,7 +269,7 @@ impl Rule {
                         listed.flat_map(|(_, domain)| domain).for_each(|domain| visit(domain, Read::Domain));
                         exprs.push(expr);
                     }
-                    Aggregator::Avg(expr) => exprs.push(expr),
+                    Aggregator::Statistic(_, expr) => exprs.push(expr),
                     Aggregator::CountDistinct(_) => {}
                 }
             }

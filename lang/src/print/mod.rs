@@ -38,10 +38,10 @@ pub fn variable_names(rule: &Rule) -> Vec<Name> {
     names::Names::of(rule).all
 }
 
-/// `p(1, "a")` or `f[1] = 2`, without a sign or a point.
+/// `p(1, "a")` or `f[1] = 2`, without a sign or a point. It needs its declaration to have the same types again.
 pub fn fact(pred: &str, row: &[Const], is_function: bool) -> String {
     let mut out = String::new();
-    write_fact(&mut out, pred, row, is_function);
+    write_fact(&mut out, pred, &row.iter().map(Const::plain).collect::<Vec<_>>(), is_function);
     out
 }
 

@@ -74,7 +74,7 @@ fn uses(rule: &Rule) -> Vec<u32> {
                         vars.extend(layers.iter().flat_map(|layer| &layer.vars).map(|(var, _)| var));
                         exprs.push(expr);
                     }
-                    Aggregator::Avg(expr) => exprs.push(expr),
+                    Aggregator::Statistic(_, expr) => exprs.push(expr),
                     Aggregator::CountDistinct(counted) => vars.extend(counted),
                 }
             }

@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use super::names::Names;
-use crate::builtins;
+
 use crate::ir::{
-    Aggregate, Aggregator, Atom, Cmp, Const, Direction, Expr, Fold, Literal, Op, Operator, Rule, Sign, Term,
-    Var,
+    Aggregate, Aggregator, Atom, Cmp, Const, Direction, Expr, Fold, Literal, Op, Operator, RANGE, Rule, Sign,
+    Term, Type, Var,
 };
 use crate::program::Action;
 use crate::values::{Level, write_fact};
@@ -100,7 +100,7 @@ impl<'a> RulePrinter<'a> {
                 self.list(aggregates, ", ", Self::aggregate);
                 let sums = |aggregate: &Aggregate| match &aggregate.aggregator {
                     Aggregator::Nested { layers, .. } => layers[0].op == Operator::Total,
-                    Aggregator::Avg(_) => false,
+                    Aggregator::Statistic(..) => false,
                     Aggregator::CountDistinct(_) => true,
                 };
                 let has_key =
@@ -130,7 +130,11 @@ impl<'a> RulePrinter<'a> {
         self.put(" = ");
         let (layers, expr) = match &aggregate.aggregator {
             Aggregator::Nested { layers, expr } => (layers, std::slice::from_ref(expr)),
-            Aggregator::Avg(expr) => return self.arguments("avg", "(", std::slice::from_ref(expr), ")"),
+            Aggregator::Statistic(statistic, expr) => {
+                let args: Vec<Expr> =
+                    [expr.clone()].into_iter().chain(statistic.setting().map(Expr::Const)).collect();
+                return self.arguments(statistic.name(), "(", &args, ")");
+            }
             Aggregator::CountDistinct(vars) => {
                 let vars: Vec<Expr> = vars.iter().copied().map(Expr::Var).collect();
                 return self.arguments("count_distinct", "(", &vars, ")");
@@ -171,16 +175,9 @@ impl<'a> RulePrinter<'a> {
     fn literal(&mut self, literal: &Literal) {
         match literal {
             Literal::Atom(atom) => self.atom(atom),
-            Literal::Compare(Cmp::Eq, Expr::Call(Op::Like, args), Expr::Const(Const::Boolean(true))) => {
-                self.arguments("string:like", "(", args, ")")
-            }
-            Literal::Compare(cmp, left, right) => {
-                self.expr(left);
-                self.out.extend([" ", cmp.symbol(), " "]);
-                self.expr(right);
-            }
+            Literal::Compare(cmp, left, right) => self.comparison(*cmp, left, right),
             Literal::Range { low, high, step, var } => {
-                self.out.extend([builtins::RANGE, "("]);
+                self.out.extend([RANGE, "("]);
                 self.list(&[low, high, step], ", ", |this, bound| this.expr(bound));
                 let member = self.term(&Term::Var(*var));
                 self.out.extend([", ", &member, ")"]);
@@ -204,11 +201,29 @@ impl<'a> RulePrinter<'a> {
         }
     }
 
+    fn comparison(&mut self, cmp: Cmp, left: &Expr, right: &Expr) {
+        match (cmp, left, right) {
+            (Cmp::Eq, Expr::Call(op, args), Expr::Const(Const::Boolean(true))) if op.is_test() => {
+                self.arguments(self.builtin(*op, args), "(", args, ")")
+            }
+            _ => {
+                self.operand(left, Level::OrElse);
+                self.out.extend([" ", cmp.symbol(), " "]);
+                self.operand(right, Level::OrElse);
+            }
+        }
+    }
+
+    fn builtin(&self, op: Op, args: &[Expr]) -> &'static str {
+        let types: Vec<Type> = args.iter().map(|arg| arg.ty(&self.rule.vars)).collect();
+        op.name(&types).unwrap_or("unnamed")
+    }
+
     fn term(&self, term: &Term) -> String {
         match term {
             Term::Var(var) if self.names.is_wildcard[var.index()] => "_".into(),
             Term::Var(var) => self.names.all[var.index()].to_string(),
-            Term::Const(value) => value.to_string(),
+            Term::Const(value) => value.plain().to_string(),
         }
     }
 
@@ -263,17 +278,22 @@ impl<'a> RulePrinter<'a> {
                 self.operand(&args[1], Level::Operand);
             }
             Op::ToComplex => self.arguments("complex:make", "[", args, ", 0.0]"),
-            _ => {
-                let builtin = builtins::for_op(op, args[0].ty(&self.rule.vars));
-                let name = builtin.map_or_else(|| format!("{op:?}"), |builtin| builtin.name.into());
-                self.arguments(&name, "[", args, "]");
+            Op::If(cmp) => {
+                self.put("if ");
+                self.comparison(cmp, &args[0], &args[1]);
+                self.put(" then ");
+                self.operand(&args[2], Level::OrElse);
+                self.put(" else ");
+                self.expr(&args[3]);
             }
+            _ => self.arguments(self.builtin(op, args), "[", args, "]"),
         }
     }
 
     /// In brackets if it binds looser than `least`.
     fn operand(&mut self, expr: &Expr, least: Level) {
         let level = match expr {
+            Expr::Call(Op::If(_), _) => Level::If,
             Expr::OrElse(_) => Level::OrElse,
             Expr::Sum(_) | Expr::Call(Op::Concat, _) => Level::Sum,
             Expr::Product(_) | Expr::Call(Op::Div | Op::Rem, _) => Level::Product,

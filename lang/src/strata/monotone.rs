@@ -7,7 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Aggregator, Cmp, Combine, Const, Expr, Fold, Literal, Op, Pred, Read, Rule, Sign, Stratum, Term, Var,
+    Aggregator, Cmp, Combine, Const, Expr, Fold, Literal, Pred, Read, Rule, Sign, Stratum, Term, Var,
 };
 
 type Reason = &'static str;
@@ -20,6 +20,9 @@ const FLOWS: Reason = "inside the cycle, a `min=` or `max=` value may flow only 
                        same operator, through `+`, `min`, `max`, or `*` by a non-negative value";
 const TESTED: Reason = "inside the cycle, a `min=` or `max=` value may only be compared in a way that stays true \
                         as it improves, such as `dist[x] < 10`";
+
+const OPTIONAL: Reason =
+    "inside the cycle, a `min=` or `max=` value cannot be null; leave nulls out with `x is not null`";
 
 /// The error is the index of a rule that reads the cycle, and the reason.
 pub(super) fn check(stratum: &Stratum, combines: &FxHashMap<Pred, Combine>) -> Result<(), (usize, Reason)> {
@@ -49,6 +52,10 @@ fn check_rule(
         || rule.fold != Fold::Each && rule.head.combine.is_none()
     {
         return Err(AGGREGATED);
+    }
+
+    if rule.head.combine.is_some() && rule.head_types().last().is_some_and(|ty| ty.is_optional()) {
+        return Err(OPTIONAL);
     }
 
     let mut flow = Flow::default();
@@ -202,7 +209,8 @@ impl Flow {
                     })?;
                 }
             }
-            Expr::Product(parts) | Expr::Call(Op::Min | Op::Max | Op::ToFloat, parts) => {
+            Expr::Call(op, _) if !op.is_rising() && self.moves(expr) => return Err(FLOWS),
+            Expr::Product(parts) | Expr::Call(_, parts) => {
                 for part in parts {
                     join(self.trend(part, usage)?)?;
                 }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::token::{Located, Token};
 use super::tree::{Clause, Expr, ExprKind, FactGroup, Rule, Spanned};
-use crate::ir::{Const, Span};
+use crate::ir::{Const, Span, Type};
 use crate::limits::MAX_ARITY;
 use crate::program::{Action, QUERY, Values};
 
@@ -70,7 +70,7 @@ impl Clauses {
         self.key.clear();
         self.key.extend(pred.bytes());
         self.key.push(if is_function { b'[' } else { b'(' });
-        self.key.extend(self.row.iter().map(|value| value.ty() as u8));
+        self.key.extend(self.row.iter().map(tag));
 
         let groups = if action.is_some() { &mut self.signed } else { &mut self.unsigned };
         let index = groups.get(&self.key).copied().unwrap_or_else(|| {
@@ -86,6 +86,18 @@ impl Clauses {
             columns.iter_mut().zip(self.row.drain(..)).for_each(|(column, value)| column.push(value));
         }
         true
+    }
+}
+
+/// Tells apart the types of literals.
+fn tag(value: &Const) -> u8 {
+    match value.ty() {
+        Type::Int => 0,
+        Type::Float => 1,
+        Type::String => 2,
+        Type::Boolean => 3,
+        Type::Complex => 4,
+        _ => 5,
     }
 }
 

@@ -2,8 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::tree::{ExprKind, Formula, FormulaKind, Ident, Spanned};
-use crate::ir::{Cmp, Name, Schema, Type};
+use super::tree::{Expr, ExprKind, Formula, FormulaKind, Ident, Spanned};
+use crate::decimal::MAX_PLACES;
+use crate::ir::{Cmp, Const, Name, Schema, Type};
 
 pub(crate) struct Implication<'t> {
     pub left: &'t Formula,
@@ -21,14 +22,20 @@ pub(crate) struct Pattern<'t> {
 }
 
 impl<'t> Implication<'t> {
-    pub fn of(left: &'t Formula, right: Option<&'t Formula>) -> Implication<'t> {
+    /// `is_hidden` says whether a predicate has this name and number of columns.
+    pub fn of(
+        left: &'t Formula,
+        right: Option<&'t Formula>,
+        is_hidden: &mut dyn FnMut(&str, usize) -> bool,
+    ) -> Implication<'t> {
         let (mut types, mut conditions) = (Vec::new(), Vec::new());
         for conjunct in right.map_or(&[][..], Formula::conjuncts) {
             if let FormulaKind::Atom(name, args) = &conjunct.node
-                && let (Some(ty), [arg]) = (Type::named(&name.node), &args[..])
-                && let Some(var) = arg.var()
+                && let Some(ty) = type_of(&name.node, args)
+                && let Some(var) = args[0].var()
+                && !(can_be_hidden(ty) && is_hidden(&name.node, args.len()))
             {
-                types.push((Spanned { node: var, span: arg.span }, ty));
+                types.push((Spanned { node: var, span: args[0].span }, ty));
             } else {
                 conditions.push(conjunct);
             }
@@ -65,4 +72,23 @@ impl<'t> Implication<'t> {
             is_function: pattern.is_function,
         })
     }
+}
+
+/// The type that `int(x)`, `date?(x)` or `decimal(x, 2)` gives.
+fn type_of(name: &str, args: &[Expr]) -> Option<Type> {
+    let bare = name.strip_suffix('?');
+    let ty = match (Type::NAMED.into_iter().find(|ty| ty.name() == bare.unwrap_or(name))?, args) {
+        (Type::Decimal(_), [_, Expr { node: ExprKind::Const(Const::Int(places)), .. }]) => {
+            Type::Decimal(u8::try_from(*places).ok().filter(|&places| places <= MAX_PLACES)?)
+        }
+        (Type::Decimal(_), _) => return None,
+        (ty, [_]) => ty,
+        _ => return None,
+    };
+    if bare.is_some() { Some(ty.optional()).filter(|ty| ty.is_optional()) } else { Some(ty) }
+}
+
+/// The first five types are reserved. A program may have a predicate with the name of any other.
+pub(crate) fn can_be_hidden(ty: Type) -> bool {
+    !ty.is_optional() && !matches!(ty, Type::Int | Type::Float | Type::String | Type::Boolean | Type::Complex)
 }

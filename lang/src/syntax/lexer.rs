@@ -147,6 +147,8 @@ impl<'a> Lexer<'a> {
             self.at += 1;
             self.skip_while(is_name_char);
         }
+        // An optional type.
+        self.at += usize::from(!has_sigil && self.rest().starts_with("?("));
         let word = &self.text[start..self.at];
         if word.len() > MAX_NAME {
             return Err(

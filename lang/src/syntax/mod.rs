@@ -98,7 +98,7 @@ impl Parsed {
             Clause::Facts(group) => is_transient(&group.pred),
             Clause::Import(import) => is_transient(&import.pred.node),
             Clause::Implication(left, right) => {
-                let sides = Implication::of(left, right.as_ref());
+                let sides = Implication::of(left, right.as_ref(), &mut |name, arity| self.names(name, arity));
                 sides.conditions.is_empty()
                     && sides.declaration().is_some_and(|schema| is_transient(&schema.name))
             }
@@ -108,8 +108,36 @@ impl Parsed {
     /// The predicates that it declares.
     pub fn declarations(&self) -> impl Iterator<Item = Schema> + '_ {
         self.clauses.iter().filter_map(|clause| match &clause.node {
-            Clause::Implication(left, right) => Implication::of(left, right.as_ref()).declaration(),
+            Clause::Implication(left, right) => {
+                Implication::of(left, right.as_ref(), &mut |name, arity| self.names(name, arity))
+                    .declaration()
+            }
             _ => None,
+        })
+    }
+
+    /// Whether it declares, states, derives or imports a predicate that can have this many columns.
+    pub(crate) fn names(&self, pred: &str, arity: usize) -> bool {
+        let is = |name: &str, columns: usize| name == pred && columns == arity;
+        self.clauses.iter().any(|clause| match &clause.node {
+            Clause::Facts(group) => is(&group.pred, group.columns.len()),
+            Clause::Rule(rule) => {
+                rule.heads.iter().any(|head| is(&head.node.pred.node, head.node.args.len()))
+            }
+            Clause::Implication(left, right) => {
+                let pattern = Implication::of(left, right.as_ref(), &mut |_, _| true).pattern();
+                pattern.is_some_and(|pattern| is(&pattern.pred.node, pattern.vars.len()))
+            }
+            Clause::Import(import) => &*import.pred.node == pred && !self.declares_otherwise(pred, arity),
+            Clause::Query(..) | Clause::Export(_) => false,
+        })
+    }
+
+    fn declares_otherwise(&self, pred: &str, arity: usize) -> bool {
+        self.clauses.iter().any(|clause| {
+            let Clause::Implication(left, right) = &clause.node else { return false };
+            let pattern = Implication::of(left, right.as_ref(), &mut |_, _| true).pattern();
+            pattern.is_some_and(|pattern| &*pattern.pred.node == pred && pattern.vars.len() != arity)
         })
     }
 

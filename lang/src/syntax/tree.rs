@@ -141,6 +141,22 @@ pub(crate) enum ExprKind {
     OrElse(Vec<Expr>),
 }
 
+/// A literal with a point or an exponent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Number {
+    pub float: f64,
+    /// Its units and places, where it has more digits than the float keeps.
+    pub digits: Option<(i64, u8)>,
+}
+
+impl Number {
+    /// With `is_exact` it is a decimal, if one can hold it.
+    pub fn value(self, is_exact: bool) -> Const {
+        let digits = is_exact.then(|| self.digits.or_else(|| crate::decimal::of_float(self.float)));
+        digits.flatten().map_or(Const::Float(self.float), |(units, places)| Const::Decimal(units, places))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Scale {
     Times,

@@ -1,33 +1,37 @@
 //! One value in each format. A float is the shortest text that reads back as the same float, and
 //! always has a point or an exponent, so that it never reads back as an int.
 
-use juggledb::Value;
+use juggledb::Datum;
 
 use crate::terminal::is_unsafe;
 
 /// With nothing quoted or escaped.
 #[inline]
-pub fn plain(value: &Value, out: &mut Vec<u8>) {
+pub fn plain(value: &Datum, out: &mut Vec<u8>) {
     match value {
-        Value::Int(int) => out.extend(itoa::Buffer::new().format(*int).as_bytes()),
-        Value::Float(float) => out.extend(ryu::Buffer::new().format(*float).as_bytes()),
-        Value::String(text) => out.extend(text.as_bytes()),
-        Value::Boolean(truth) => out.extend(if *truth { "true" } else { "false" }.as_bytes()),
-        Value::Complex(re, im) => {
+        Datum::Int(int) => out.extend(itoa::Buffer::new().format(*int).as_bytes()),
+        Datum::Float(float) => out.extend(ryu::Buffer::new().format(*float).as_bytes()),
+        Datum::String(text) => out.extend(text.as_bytes()),
+        Datum::Boolean(truth) => out.extend(if *truth { "true" } else { "false" }.as_bytes()),
+        Datum::Complex(re, im) => {
             let (mut first, mut second) = (ryu::Buffer::new(), ryu::Buffer::new());
             ["[", first.format(*re), ", ", second.format(*im), "]"]
                 .iter()
                 .for_each(|part| out.extend(part.as_bytes()));
         }
+        Datum::Date(date) => out.extend(date.to_string().as_bytes()),
+        Datum::DateTime(time) => out.extend(time.to_string().as_bytes()),
+        _ => out.extend(value.to_string().as_bytes()),
     }
 }
 
 /// A row is always one line, and a tab always ends a cell.
 #[inline]
-pub fn tsv(value: &Value, out: &mut Vec<u8>) {
+pub fn tsv(value: &Datum, out: &mut Vec<u8>) {
     let is_special = |byte| matches!(byte, b'\t' | b'\n' | b'\r' | b'\\');
     match value {
-        Value::String(text) if text.bytes().any(is_special) => {
+        Datum::Null => out.extend(br"\N"),
+        Datum::String(text) if text.bytes().any(is_special) => {
             for byte in text.bytes() {
                 if is_special(byte) { out.extend(byte.escape_ascii()) } else { out.push(byte) }
             }
@@ -38,13 +42,13 @@ pub fn tsv(value: &Value, out: &mut Vec<u8>) {
 
 /// As `export` writes it, so that a spreadsheet shows it as it is and `import` reads it back.
 #[inline]
-pub fn csv(value: &Value, alone_in_row: bool, out: &mut Vec<u8>) {
+pub fn csv(value: &Datum, quotes_empty: bool, out: &mut Vec<u8>) {
     match value {
-        Value::String(text) => {
+        Datum::String(text) => {
             let is_formula = text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r']);
             let quoted = text.contains([',', '"', '\n', '\r'])
                 || text.trim() != text
-                || text.is_empty() && alone_in_row;
+                || text.is_empty() && quotes_empty;
             out.extend(quoted.then_some(b'"'));
             out.extend(is_formula.then_some(b'\''));
             if quoted {
@@ -54,7 +58,8 @@ pub fn csv(value: &Value, alone_in_row: bool, out: &mut Vec<u8>) {
             }
             out.extend(quoted.then_some(b'"'));
         }
-        Value::Complex(..) => {
+        Datum::Null => {}
+        Datum::Complex(..) => {
             out.push(b'"');
             plain(value, out);
             out.push(b'"');
@@ -64,18 +69,19 @@ pub fn csv(value: &Value, alone_in_row: bool, out: &mut Vec<u8>) {
 }
 
 #[inline]
-pub fn json(value: &Value, out: &mut Vec<u8>) {
+pub fn json(value: &Datum, out: &mut Vec<u8>) {
     match value {
-        Value::Float(float) => json_float(*float, out),
-        Value::String(text) => json_string(text, out),
-        Value::Complex(re, im) => {
+        Datum::Float(float) => json_float(*float, out),
+        Datum::String(text) => json_string(text, out),
+        Datum::Complex(re, im) => {
             out.push(b'[');
             json_float(*re, out);
             out.push(b',');
             json_float(*im, out);
             out.push(b']');
         }
-        Value::Int(_) | Value::Boolean(_) => plain(value, out),
+        Datum::Date(_) | Datum::DateTime(_) => out.extend(value.to_string().as_bytes()),
+        _ => plain(value, out),
     }
 }
 
@@ -83,7 +89,7 @@ pub fn json(value: &Value, out: &mut Vec<u8>) {
 pub fn json_float(float: f64, out: &mut Vec<u8>) {
     let quote = (!float.is_finite()).then_some(b'"');
     out.extend(quote);
-    plain(&Value::Float(float), out);
+    plain(&Datum::Float(float), out);
     out.extend(quote);
 }
 
@@ -107,7 +113,7 @@ pub fn json_string(text: &str, out: &mut Vec<u8>) {
 mod tests {
     use super::*;
 
-    fn written(value: Value, format: fn(&Value, &mut Vec<u8>)) -> String {
+    fn written(value: Datum, format: fn(&Datum, &mut Vec<u8>)) -> String {
         let mut out = Vec::new();
         format(&value, &mut out);
         String::from_utf8(out).unwrap()
@@ -118,10 +124,10 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         let floats = (0..10_000).map(|_| f64::from_bits(random.u64(..))).filter(|float| !float.is_nan());
         for float in floats.chain([0.0, 1.0, 1e15, 1e16, f64::INFINITY, f64::NEG_INFINITY]) {
-            let text = written(Value::Float(float), plain);
+            let text = written(Datum::Float(float), plain);
             assert!(text.parse() == Ok(float) && text.parse::<i64>().is_err(), "{text}");
         }
-        assert_eq!(written(Value::Float(f64::NEG_INFINITY), json), "\"-inf\"");
+        assert_eq!(written(Datum::Float(f64::NEG_INFINITY), json), "\"-inf\"");
     }
 
     #[test]

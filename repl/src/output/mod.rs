@@ -8,7 +8,7 @@ mod table;
 
 use std::io::{self, IsTerminal, Write};
 
-use juggledb::{Answer, Value};
+use juggledb::{Answer, Datum, Value};
 
 use crate::args::Format;
 use crate::failure::{Failure, Result};
@@ -23,20 +23,20 @@ pub trait Rows {
     /// Each column's name and type. The type may be empty.
     fn heads(&self) -> Vec<(&str, String)>;
     fn len(&self) -> usize;
-    fn cell(&self, row: usize, column: usize) -> Value<'_>;
+    fn cell(&self, row: usize, column: usize) -> Datum<'_>;
 }
 
 impl Rows for Answer {
     fn heads(&self) -> Vec<(&str, String)> {
-        self.columns().iter().map(|column| (column.name(), column.ty().to_string())).collect()
+        self.columns().iter().map(|column| (column.name(), column.type_name())).collect()
     }
 
     fn len(&self) -> usize {
         Answer::len(self)
     }
 
-    fn cell(&self, row: usize, column: usize) -> Value<'_> {
-        self.row(row).get(column)
+    fn cell(&self, row: usize, column: usize) -> Datum<'_> {
+        self.row(row).datum(column)
     }
 }
 
@@ -61,8 +61,8 @@ impl Rows for Listing<'_> {
         self.rows.len()
     }
 
-    fn cell(&self, row: usize, column: usize) -> Value<'_> {
-        self.rows[row][column].clone()
+    fn cell(&self, row: usize, column: usize) -> Datum<'_> {
+        self.rows[row][column].clone().into()
     }
 }
 
@@ -94,8 +94,10 @@ impl Printer {
             }
             Format::Tsv => out.rows(rows, ["", "\n", ""], b'\t', cells::tsv)?,
             Format::Csv => {
-                let alone = rows.heads().len() == 1;
-                let cell = |value: &Value, out: &mut Vec<u8>| cells::csv(value, alone, out);
+                // There an empty cell would read as no row, or as null.
+                let heads = rows.heads();
+                let quotes_empty = heads.len() == 1 || heads.iter().any(|(_, ty)| ty.contains('?'));
+                let cell = |value: &Datum, out: &mut Vec<u8>| cells::csv(value, quotes_empty, out);
                 if out.names(rows, cell) > 0 {
                     out.bytes.push(b'\n');
                 }
@@ -121,7 +123,7 @@ struct Buffer<'a> {
 
 impl Buffer<'_> {
     /// Writes the columns' names with commas between them, and returns their number.
-    fn names(&mut self, rows: &impl Rows, cell: impl Fn(&Value, &mut Vec<u8>)) -> usize {
+    fn names(&mut self, rows: &impl Rows, cell: impl Fn(&Datum, &mut Vec<u8>)) -> usize {
         let heads = rows.heads();
         for (column, &(name, _)) in heads.iter().enumerate() {
             self.bytes.extend((column > 0).then_some(b','));
@@ -137,7 +139,7 @@ impl Buffer<'_> {
         rows: &impl Rows,
         [open, close, between]: [&str; 3],
         separator: u8,
-        cell: impl Fn(&Value, &mut Vec<u8>),
+        cell: impl Fn(&Datum, &mut Vec<u8>),
     ) -> Result {
         let columns = rows.heads().len();
         for row in 0..rows.len() {

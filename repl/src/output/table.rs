@@ -3,7 +3,7 @@
 //! Every line of a box takes the same number of terminal cells, and no more than the terminal has.
 //! Whatever is left out is marked where it would stand, and counted below the box.
 
-use juggledb::Value;
+use juggledb::Datum;
 use unicode_width::UnicodeWidthStr;
 
 use super::{Rows, cells};
@@ -66,7 +66,7 @@ impl Column {
         let mut numeric = false;
         let mut text = |row| {
             let (value, mut bytes) = (rows.cell(row, at), Vec::new());
-            numeric = matches!(value, Value::Int(_) | Value::Float(_));
+            numeric |= matches!(value, Datum::Int(_) | Datum::Float(_) | Datum::Decimal(..));
             cells::plain(&value, &mut bytes);
             cut(&visible(&String::from_utf8_lossy(&bytes)), WIDEST).into_owned()
         };
@@ -147,6 +147,8 @@ fn pad(text: &str, column: &Column) -> String {
 
 #[cfg(test)]
 mod tests {
+    use juggledb::Value;
+
     use super::*;
     use crate::output::Listing;
 

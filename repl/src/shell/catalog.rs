@@ -46,8 +46,11 @@ fn kind(predicate: &Predicate) -> &'static str {
 
 /// `(x: int, y: int)` or `[x: int] = km: float`.
 fn signature(predicate: &Predicate) -> String {
-    let columns: Vec<_> =
-        predicate.columns().iter().map(|column| format!("{}: {}", column.name(), column.ty())).collect();
+    let columns: Vec<_> = predicate
+        .columns()
+        .iter()
+        .map(|column| format!("{}: {}", column.name(), column.type_name()))
+        .collect();
     match columns.split_last() {
         Some((value, keys)) if predicate.is_function() => format!("[{}] = {value}", keys.join(", ")),
         _ => format!("({})", columns.join(", ")),

@@ -67,7 +67,7 @@ impl Engine {
         match catch_unwind(AssertUnwindSafe(|| self.outcome(part))) {
             Ok(Ok(outcome)) => {
                 let rows = |answer: &juggledb::Answer| {
-                    answer.rows().map(|row| row.values().map(owned).collect()).collect()
+                    answer.rows().map(|row| row.data().map(owned).collect()).collect()
                 };
                 let messages = [outcome.notices(), outcome.warnings()].concat().join("\n");
                 Reply { result: Ok(outcome.answers().iter().map(rows).collect()), messages }
@@ -108,12 +108,13 @@ impl Engine {
     }
 }
 
-fn owned(value: juggledb::Value<'_>) -> Value {
+fn owned(value: juggledb::Datum<'_>) -> Value {
     match value {
-        juggledb::Value::Int(n) => Value::Int(n),
-        juggledb::Value::Float(x) => Value::Float(x),
-        juggledb::Value::Complex(re, im) => Value::Complex(re, im),
-        juggledb::Value::String(text) => Value::string(&text),
-        juggledb::Value::Boolean(truth) => Value::Boolean(truth),
+        juggledb::Datum::Int(n) => Value::Int(n),
+        juggledb::Datum::Float(x) => Value::Float(x),
+        juggledb::Datum::Complex(re, im) => Value::Complex(re, im),
+        juggledb::Datum::String(text) => Value::string(&text),
+        juggledb::Datum::Boolean(truth) => Value::Boolean(truth),
+        other => Value::string(&other.to_string()),
     }
 }

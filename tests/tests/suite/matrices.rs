@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use juggledb::{Database, ExplainFormat, Value, evaluate};
+use juggledb::{Database, ExplainFormat, evaluate};
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 
@@ -111,7 +111,7 @@ fn the_fourier_transform_takes_n_log_n_work() {
         let outcome = evaluate(program.as_str()).unwrap();
         assert_eq!(outcome.answers()[0].len(), n);
         for (row, expected) in outcome.answers()[0].rows().zip(expected) {
-            let Value::Complex(re, im) = row.get(1) else { panic!("the transform is complex") };
+            let juggledb::Datum::Complex(re, im) = row.datum(1) else { panic!("the transform is complex") };
             assert!(
                 (Complex64::new(re, im) - expected).norm() < 1e-12 * n as f64,
                 "{re}, {im} against {expected}"

@@ -3,17 +3,18 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use juggledb_lang::ir::{Const, Type};
 use serde::de::value::{MapDeserializer, SeqDeserializer};
-use serde::de::{self, Deserialize, Deserializer, IntoDeserializer, SeqAccess, Visitor};
+use serde::de::{self, Deserialize, Deserializer, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 
 use super::{Mismatch, goes_by_name};
-use crate::api::{Column, Row, Value};
+use crate::api::{Column, Datum, Row, Value};
 use crate::error::{Error, ErrorKind, Result};
 
 pub(in crate::api) fn decode<'a, T: Deserialize<'a>>(row: Row<'a>, columns: &'a [Column]) -> Result<T> {
     T::deserialize(Whole { row, columns }).map_err(|why| {
         let shape: Vec<_> =
-            columns.iter().map(|column| format!("{}: {}", column.name(), column.ty())).collect();
+            columns.iter().map(|column| format!("{}: {}", column.name(), column.type_name())).collect();
         let target = std::any::type_name::<T>();
         Error::new(ErrorKind::Type, format!("a row ({}) does not fit `{target}`: {why}", shape.join(", ")))
     })
@@ -28,7 +29,7 @@ struct Whole<'a> {
 impl<'a> Whole<'a> {
     fn only_cell(self) -> Result<Cell<'a>, Mismatch> {
         match self.columns.len() {
-            1 => Ok(Cell(self.row.get(0))),
+            1 => Ok(Cell(self.row.datum(0))),
             count => Err(Mismatch(format!("a bare value needs one column, not {count}"))),
         }
     }
@@ -46,12 +47,12 @@ impl<'a> Deserializer<'a> for Whole<'a> {
     type Error = Mismatch;
 
     fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        SeqDeserializer::new(self.row.values().map(Cell)).deserialize_any(visitor)
+        SeqDeserializer::new(self.row.data().map(Cell)).deserialize_any(visitor)
     }
 
     fn deserialize_map<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Mismatch> {
         let names = self.columns.iter().map(|column| Cell(column.name().into()));
-        MapDeserializer::new(names.zip(self.row.values().map(Cell))).deserialize_any(visitor)
+        MapDeserializer::new(names.zip(self.row.data().map(Cell))).deserialize_any(visitor)
     }
 
     fn deserialize_struct<V: Visitor<'a>>(
@@ -76,8 +77,8 @@ impl<'a> Deserializer<'a> for Whole<'a> {
         name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
-        if name == VALUE {
-            self.only_cell()?.deserialize_any(visitor)
+        if name == VALUE || name == DATUM {
+            self.only_cell()?.deserialize_newtype_struct(name, visitor)
         } else {
             visitor.visit_newtype_struct(self)
         }
@@ -108,7 +109,7 @@ impl<'a> Deserializer<'a> for Whole<'a> {
 }
 
 /// One value of a row.
-struct Cell<'a>(Value<'a>);
+struct Cell<'a>(Datum<'a>);
 
 impl<'a> IntoDeserializer<'a, Mismatch> for Cell<'a> {
     type Deserializer = Cell<'a>;
@@ -122,7 +123,10 @@ impl<'a> Deserializer<'a> for Cell<'a> {
     type Error = Mismatch;
 
     fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        match self.0 {
+        if self.0 == Datum::Null {
+            return visitor.visit_none();
+        }
+        match self.0.nearest_value() {
             Value::Int(int) => visitor.visit_i64(int),
             Value::Float(float) => visitor.visit_f64(float),
             Value::String(Cow::Borrowed(text)) => visitor.visit_borrowed_str(text),
@@ -133,15 +137,31 @@ impl<'a> Deserializer<'a> for Cell<'a> {
     }
 
     fn deserialize_option<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        visitor.visit_some(self)
+        if self.0 == Datum::Null { visitor.visit_none() } else { visitor.visit_some(self) }
+    }
+
+    fn deserialize_str<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        match self.0 {
+            Datum::Decimal(..) => visitor.visit_string(self.0.to_string()),
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_string<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        self.deserialize_str(visitor)
     }
 
     fn deserialize_newtype_struct<V: Visitor<'a>>(
         self,
-        _name: &'static str,
+        name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
-        visitor.visit_newtype_struct(self)
+        match (name == DATUM).then(|| self.0.to_unchecked_const()) {
+            Some(value @ (Const::Date(word) | Const::DateTime(word) | Const::Decimal(word, _))) => {
+                MapDeserializer::new([(value.ty().to_string(), word)].into_iter()).deserialize_any(visitor)
+            }
+            _ => visitor.visit_newtype_struct(self),
+        }
     }
 
     fn deserialize_enum<V: Visitor<'a>>(
@@ -151,13 +171,13 @@ impl<'a> Deserializer<'a> for Cell<'a> {
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
         match self.0 {
-            Value::String(variant) => visitor.visit_enum(variant.into_deserializer()),
+            Datum::String(variant) => visitor.visit_enum(variant.into_deserializer()),
             _ => self.deserialize_any(visitor),
         }
     }
 
     serde::forward_to_deserialize_any! {
-        <W: Visitor<'a>> bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
+        <W: Visitor<'a>> bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char bytes byte_buf
         unit unit_struct seq tuple tuple_struct map struct identifier ignored_any
     }
 }
@@ -167,14 +187,26 @@ const VALUE: &str = "juggledb::Value";
 
 impl<'de> Deserialize<'de> for Value<'_> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_newtype_struct(VALUE, AnyValue)
+        match deserializer.deserialize_newtype_struct(VALUE, AnyValue)? {
+            Datum::Null => Err(de::Error::custom("null is no `Value`: ask for a `Datum` or an `Option`")),
+            datum => Ok(datum.nearest_value()),
+        }
+    }
+}
+
+/// The same for a [`Datum`]. A type that serde lacks comes as a map from its name to its word.
+const DATUM: &str = "juggledb::Datum";
+
+impl<'de> Deserialize<'de> for Datum<'_> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_newtype_struct(DATUM, AnyValue)
     }
 }
 
 struct AnyValue;
 
 impl<'de> Visitor<'de> for AnyValue {
-    type Value = Value<'static>;
+    type Value = Datum<'static>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an int, a float, a string, a boolean or a pair of floats")
@@ -182,6 +214,23 @@ impl<'de> Visitor<'de> for AnyValue {
 
     fn visit_newtype_struct<D: Deserializer<'de>>(self, inner: D) -> Result<Self::Value, D::Error> {
         inner.deserialize_any(self)
+    }
+
+    fn visit_none<E>(self) -> Result<Self::Value, E> {
+        Ok(Datum::Null)
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(Datum::Null)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        Ok(Datum::of(match map.next_entry::<String, i64>()?.map(|(name, word)| (Type::parse(&name), word)) {
+            Some((Some(Type::Date), days)) if juggledb_lang::calendar::is_date(days) => Const::Date(days),
+            Some((Some(Type::DateTime), micros)) => Const::DateTime(micros),
+            Some((Some(Type::Decimal(places)), units)) => Const::Decimal(units, places),
+            _ => return Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
+        }))
     }
 
     fn visit_bool<E>(self, truth: bool) -> Result<Self::Value, E> {
@@ -193,7 +242,7 @@ impl<'de> Visitor<'de> for AnyValue {
     }
 
     fn visit_u64<E: de::Error>(self, int: u64) -> Result<Self::Value, E> {
-        i64::try_from(int).map(Value::Int).map_err(E::custom)
+        i64::try_from(int).map(Datum::Int).map_err(E::custom)
     }
 
     fn visit_f64<E>(self, float: f64) -> Result<Self::Value, E> {
@@ -206,6 +255,6 @@ impl<'de> Visitor<'de> for AnyValue {
 
     fn visit_seq<A: SeqAccess<'de>>(self, parts: A) -> Result<Self::Value, A::Error> {
         let (re, im) = Deserialize::deserialize(de::value::SeqAccessDeserializer::new(parts))?;
-        Ok(Value::Complex(re, im))
+        Ok(Datum::Complex(re, im))
     }
 }

@@ -4,15 +4,16 @@
 
 use std::ops::Range;
 
-use juggledb_lang::ir::{Schema, Type};
+use juggledb_lang::decimal;
+use juggledb_lang::ir::{Const, Schema, Type};
 use juggledb_storage::{Column, Trie, float_to_word};
 use serde::ser::{self, Impossible, Serialize, Serializer};
 
 use super::{Mismatch, goes_by_name};
-use crate::api::Value;
+use crate::api::{Datum, Value};
 use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::Layout;
+use crate::table::{self, Layout};
 
 pub(in crate::api) fn encode<T: Serialize>(
     rows: impl IntoIterator<Item = T>,
@@ -24,7 +25,7 @@ pub(in crate::api) fn encode<T: Serialize>(
         ty => vec![ty],
     });
     let mut columns: Vec<(Type, Column)> = words.map(|ty| (ty, Column::default())).collect();
-    let (mut flat, mut count) = (Flat::default(), 0usize);
+    let (mut flat, mut word, mut count) = (Flat::default(), Vec::new(), 0usize);
     for row in rows {
         count += 1;
         let fail = |kind, why: &dyn std::fmt::Display| {
@@ -46,7 +47,12 @@ pub(in crate::api) fn encode<T: Serialize>(
                 (&Scalar::Float(float), Type::Float) => float_to_word(float),
                 (&Scalar::Boolean(truth), Type::Boolean) => truth.into(),
                 (Scalar::String(range), Type::String) => cx.strings.intern(&flat.text[range.clone()])?,
-                _ => return Err(fail(ErrorKind::Type, &format!("{} is no {ty}", flat.value(scalar)))),
+                _ => {
+                    let misfit = || fail(ErrorKind::Type, &format!("{} is no {ty}", flat.value(scalar)));
+                    word.clear();
+                    table::encode(&flat.converted(scalar, *ty).ok_or_else(misfit)?, cx.strings, &mut word)?;
+                    word[0]
+                }
             });
         }
     }
@@ -58,6 +64,7 @@ pub(in crate::api) fn encode<T: Serialize>(
 
 #[derive(Clone)]
 enum Scalar {
+    Null,
     Int(i64),
     Float(f64),
     Boolean(bool),
@@ -94,12 +101,24 @@ impl Flat {
         done
     }
 
-    fn value(&self, scalar: &Scalar) -> Value<'_> {
+    fn value(&self, scalar: &Scalar) -> Const {
         match scalar {
-            Scalar::Int(int) => Value::Int(*int),
-            Scalar::Float(float) => Value::Float(*float),
-            Scalar::Boolean(truth) => Value::Boolean(*truth),
-            Scalar::String(range) => self.text[range.clone()].into(),
+            Scalar::Null => Const::NULL,
+            Scalar::Int(int) => Const::Int(*int),
+            Scalar::Float(float) => Const::Float(*float),
+            Scalar::Boolean(truth) => Const::Boolean(*truth),
+            Scalar::String(range) => Const::String(self.text[range.clone()].into()),
+        }
+    }
+
+    /// A date comes as its text, and so may a decimal.
+    fn converted(&self, scalar: &Scalar, ty: Type) -> Option<Const> {
+        match (scalar, ty.required()) {
+            (Scalar::String(range), Type::Decimal(_)) => {
+                let (units, places) = decimal::parse(&self.text[range.clone()])?;
+                Const::Decimal(units, places).converted(ty)
+            }
+            _ => self.value(scalar).converted(ty),
         }
     }
 
@@ -174,7 +193,7 @@ impl Serializer for &mut Flat {
     }
 
     fn serialize_none(self) -> Result<(), Mismatch> {
-        no_value("`None`")
+        self.push(Scalar::Null)
     }
 
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<(), Mismatch> {
@@ -306,6 +325,17 @@ impl Serialize for Value<'_> {
             Value::String(text) => serializer.serialize_str(text),
             Value::Boolean(truth) => serializer.serialize_bool(*truth),
             Value::Complex(re, im) => (re, im).serialize(serializer),
+        }
+    }
+}
+
+/// Serialises as a [`Value`] does. Null is `None`, and a date, a datetime or a decimal is its text.
+impl Serialize for Datum<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Datum::Null => serializer.serialize_none(),
+            Datum::Decimal(..) => serializer.collect_str(self),
+            other => other.clone().nearest_value().serialize(serializer),
         }
     }
 }

@@ -65,7 +65,8 @@ pub(super) fn evaluate(stratum: &Stratum, tables: &mut Tables, cx: Context) -> R
         let rule = stratum.rule_of(pred);
         let table = Table::new(Table::empty(&rule.head_types()).layouts, trie);
         if rule.head.is_function {
-            check_keys(pred.name(), &table, cx).map_err(|error| error.at(&rule.origin))?;
+            check_keys(pred.name(), &rule.head_types(), &table, cx)
+                .map_err(|error| error.at(&rule.origin))?;
         }
         tables.insert(pred.clone(), table);
     }

@@ -137,9 +137,8 @@ fn limits(literal: &Literal, vars: &[VarInfo]) -> Vec<(Var, Cmp, Expr)> {
     let Literal::Compare(cmp @ (Cmp::Lt | Cmp::Le | Cmp::Gt | Cmp::Ge), left, right) = literal else {
         return Vec::new();
     };
-    let numbers = unknowns(left, right, vars)
-        .into_iter()
-        .filter(|(var, _)| matches!(vars[var.index()].ty, Type::Int | Type::Float));
+    let numbers =
+        unknowns(left, right, vars).into_iter().filter(|(var, _)| vars[var.index()].ty.has_ordered_words());
     let solved = |(var, is_left)| (var, if is_left { *cmp } else { cmp.flipped() }, solve(left, right, var));
     numbers.take(MOST).map(solved).collect()
 }

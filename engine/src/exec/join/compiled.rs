@@ -1,6 +1,6 @@
 //! A step compiled for tables of about the present sizes: its pipeline, and how its sink is to group.
 
-use juggledb_lang::ir::{Expr, Op as Builtin, Operator, Rule, Type, Var, VarInfo};
+use juggledb_lang::ir::{Expr, Operator, Rule, Type, Var, VarInfo};
 
 use super::body::normalise;
 use super::compile::{Binding, Compiler, Conjunction, has_one_key};
@@ -46,7 +46,7 @@ impl Compiled {
         let has = |test: &dyn Fn(Operator, Type) -> bool| {
             output.aggregates.iter().any(|aggregate| test(aggregate.op, aggregate.expr.ty(&step.vars)))
         };
-        let accumulates = |op| matches!(op, Operator::Total | Operator::Product | Operator::LogSumExp);
+        let accumulates = |op: Operator| !op.is_idempotent();
         let properties = AggregateProperties {
             is_idempotent: !has(&|op, _| accumulates(op)),
             rounds: has(&|op, ty| accumulates(op) && ty != Type::Int),
@@ -175,7 +175,6 @@ fn sorted_keys(output: &Output, bindings: &[(Var, Binding)]) -> (usize, Vec<(usi
 
 /// Whether a rule may add strings to the dictionary. Their ids would depend on how its threads interleave.
 pub(crate) fn makes_strings(rule: &Rule) -> bool {
-    use Builtin::{Concat, Lower, Substring, ToString, Trim, Upper};
     let mut exprs: Vec<&Expr> = rule.head.args.iter().collect();
     for literal in &rule.body {
         literal.walk(&mut |literal| match literal {
@@ -185,9 +184,7 @@ pub(crate) fn makes_strings(rule: &Rule) -> bool {
     }
     let mut found = false;
     for expr in exprs {
-        expr.walk(&mut |expr| {
-            found |= matches!(expr, Expr::Call(Concat | Upper | Lower | Trim | Substring | ToString, _))
-        });
+        expr.walk(&mut |expr| found |= matches!(expr, Expr::Call(op, _) if op.makes_strings()));
     }
     found
 }

@@ -83,7 +83,7 @@ impl Join {
     }
 
     fn try_run(&mut self, threads: usize, tables: &Tables, cx: Context) -> Result<Table> {
-        if let Fold::Sort { keys, index, by } = &self.step.fold {
+        if let Fold::Sort { keys, index, by, .. } = &self.step.fold {
             let halves = sort::halves(&self.step, keys, *index, by);
             let mut tables = tables.clone();
             tables

@@ -55,7 +55,7 @@ impl Output {
         });
         let flat = |aggregate: &juggledb_lang::ir::Aggregate| match &aggregate.aggregator {
             Aggregator::Nested { layers, expr } if layers.len() == 1 => {
-                let picks = matches!(layers[0].op, Operator::ArgMin | Operator::ArgMax);
+                let picks = layers[0].op.has_witnesses();
                 let witnesses = layers[0].vars.iter().filter(|_| picks).map(|(var, _)| *var).collect();
                 Ok(Aggregate { op: layers[0].op, expr: expr.clone(), witnesses, result: aggregate.result })
             }
@@ -87,7 +87,7 @@ impl Output {
         else {
             return None;
         };
-        (vars[var.index()].ty != Type::String && self.keys.iter().all(|(_, key)| *key != var))
+        (vars[var.index()].ty.has_ordered_words() && self.keys.iter().all(|(_, key)| *key != var))
             .then_some((var, op))
     }
 

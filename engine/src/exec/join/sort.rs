@@ -1,6 +1,6 @@
 //! `seq<<i = sort(..)>>`: numbers the distinct values of some variables within each group.
 
-use juggledb_lang::ir::{Atom, Direction, Expr, Fold, Literal, Pred, Role, Rule, Term, Type, Var};
+use juggledb_lang::ir::{Atom, Direction, Expr, Fold, Literal, Pred, Role, Rule, Term, Var};
 use juggledb_storage::{Column, Trie, Word};
 
 use crate::context::Context;
@@ -39,7 +39,7 @@ pub(super) fn number(listed: &Table, by: &[(Var, Direction)], cx: Context) -> Re
         let (layout, level) = (listed.layouts[column], listed.level_of(column));
         for half in 0..layout.width() {
             let mut words: Vec<Word> = columns[level + half].keys().iter().collect();
-            if layout.ty() == Type::String {
+            if layout == Layout::String {
                 rank_strings(&mut words, cx)?;
             }
             // The low half of a wide int has no sign.

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use crate::table::Layout;
 
-/// Strings and booleans are held as their words, in `Int`.
+/// A value that is no number is held as its word, in `Int`. So is any optional one.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Vector {
     Int(Vec<i64>),
@@ -121,6 +121,10 @@ impl Vector {
         if let Vector::Float(values) = self { values } else { &[] }
     }
 
+    pub fn complexes(&self) -> &[Complex64] {
+        if let Vector::Complex(values) = self { values } else { &[] }
+    }
+
     pub fn wides(&self) -> Cow<'_, [i128]> {
         match self {
             Vector::Wide(values) => Cow::Borrowed(values),
@@ -153,7 +157,7 @@ impl Vector {
 }
 
 /// The rows of a batch at which an expression has no value. Their places in its vector hold anything.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct NullMask(Vec<bool>);
 
 impl NullMask {

@@ -167,6 +167,7 @@ impl Values {
                 float_to_word(float)
             }),
             (Type::Boolean, ..) => number::declared_boolean(text).map(Word::from),
+            (Type::Date | Type::DateTime | Type::Decimal(_) | Type::Optional(_), ..) => None,
             (Type::Complex, _, mark) => number::complex(text, mark.unwrap_or(Mark::Point)).map(|(re, im)| {
                 self.imaginary.push(float_to_word(im));
                 float_to_word(re)
@@ -198,6 +199,9 @@ impl Failure {
         let is_grouped =
             [Mark::Point, Mark::Comma].into_iter().any(|mark| number::int(text, Some(mark)).is_some());
         let (what, hint) = match ty {
+            Type::Date | Type::DateTime | Type::Decimal(_) | Type::Optional(_) => {
+                ("has a type that no file can give", "declare the column as a string")
+            }
             Type::Int if number::is_whole(text) => {
                 ("does not fit 64 bits", "declare the column as a float or a string")
             }

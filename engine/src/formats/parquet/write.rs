@@ -26,7 +26,7 @@ pub(in crate::formats) fn write(rows: &Rows, file: impl Write + Send) -> Result<
             Type::Int => (Physical::INT64, None),
             Type::Float => (Physical::DOUBLE, None),
             Type::Boolean => (Physical::BOOLEAN, None),
-            Type::String | Type::Complex => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+            _ => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
         };
         let field = Node::primitive_type_builder(name, physical).with_repetition(Repetition::REQUIRED);
         field.with_logical_type(logical).build().map(Arc::new)

@@ -71,6 +71,7 @@ impl Read {
             Const::String(text) => format!("{text:?}"),
             Const::Boolean(truth) => truth.to_string(),
             Const::Complex(re, im) => format!("{re}{im:+}i"),
+            other => other.plain().to_string(),
         };
         let rows = self.rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(" "));
         rows.collect::<Vec<_>>().join("; ")
@@ -107,9 +108,8 @@ fn read_once(path: &Path, columns: &str, options: &str, threads: usize, block_by
     for row in 0..sorted.len() {
         let mut words = Vec::new();
         sorted.row(row, &mut words);
-        let value =
-            |(column, &layout)| decode(layout, &words[table.level_of(column)..], &strings).unwrap().unwrap();
-        read.rows.push(table.layouts.iter().enumerate().map(value).collect());
+        let value = |(column, &ty)| decode(ty, &words[table.level_of(column)..], &strings).unwrap();
+        read.rows.push(schema.types.iter().enumerate().map(value).collect());
         read.words.push(words);
     }
     Ok(read)

@@ -22,7 +22,7 @@ fn random_value(random: &mut fastrand::Rng, ty: Type) -> Const {
         Type::Complex => Const::Complex(float(), float()),
         Type::Int => Const::Int([0, -1, 1234, i64::MIN, i64::MAX][random.usize(..5)]),
         Type::Boolean => Const::Boolean(random.bool()),
-        Type::String => {
+        _ => {
             let most = [1, 1, 3, 7][random.usize(..4)];
             Const::String(random_text(random, PIECES, most).into())
         }

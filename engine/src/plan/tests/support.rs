@@ -122,9 +122,18 @@ impl World {
 
     pub fn rows(&self, table: &Table) -> Rows {
         let mut rows = Vec::new();
-        let value = |words: &[_], at| decode(table.layouts[at], &words[table.level_of(at)..], &self.strings);
-        let row =
-            |words: &[_]| (0..table.layouts.len()).map(|at| value(words, at).unwrap().unwrap()).collect();
+        let value = |words: &[_], at| {
+            let (ty, low) = match table.layouts[at] {
+                Layout::Int => (Type::Int, 0),
+                Layout::WideInt => (Type::Int, 1),
+                Layout::Float => (Type::Float, 0),
+                Layout::String => (Type::String, 0),
+                Layout::Boolean => (Type::Boolean, 0),
+                Layout::Complex => (Type::Complex, 0),
+            };
+            decode(ty, &words[table.level_of(at) + low..], &self.strings)
+        };
+        let row = |words: &[_]| (0..table.layouts.len()).map(|at| value(words, at).unwrap()).collect();
         table.rows.for_each_row(|words| rows.push(row(words))).unwrap();
         rows
     }

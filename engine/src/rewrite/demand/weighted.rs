@@ -40,7 +40,7 @@ pub(super) fn walk(adorned: &Adorned, rules: &Rules, _: &Survey) -> Option<Vec<R
 
     let start = copy(&via, adorned.magic.clone(), &seed_types, &own[0]);
     let seed: Vec<Term> = start.head.args.iter().filter_map(term).collect();
-    let zero = Expr::Const(Const::Int(0).widened(ty));
+    let zero = crate::faq::rewrite::number(0, ty);
     let start = walker.folded(start, &via, [seed.clone(), seed].concat(), zero);
 
     [Some(start)].into_iter().chain(own.iter().map(|rule| walker.rule(rule))).collect()
@@ -123,7 +123,7 @@ impl Walker<'_> {
 
     fn never_improves(&self, (sign, term): &(Sign, Expr)) -> bool {
         let Expr::Const(value) = term else { return false };
-        let Const::Float(size) = value.clone().widened(Type::Float) else { return false };
+        let Some(Const::Float(size)) = value.converted(Type::Float) else { return false };
         size == 0.0 || (size > 0.0) == ((*sign == Sign::Plus) == (self.combine == Combine::Min))
     }
 

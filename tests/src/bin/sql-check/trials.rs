@@ -76,7 +76,7 @@ fn with_empty_tables(mut trial: Trial) -> Option<Trial> {
     db.run(&trial.program).ok().filter(|_| trial.expected.is_ok())?;
     for pred in db.snapshot().predicates().iter().filter(|pred| pred.rows() == 0 && pred.rules().is_empty()) {
         let columns: Vec<_> =
-            pred.columns().iter().map(|column| (column.name(), column.ty().to_string())).collect();
+            pred.columns().iter().map(|column| (column.name(), column.type_name())).collect();
         trial.tables.push(json!({ "name": pred.name(), "columns": columns, "rows": [] }));
     }
     Some(trial)

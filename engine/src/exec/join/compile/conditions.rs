@@ -21,18 +21,9 @@ impl Emitter<'_, '_> {
         };
         let op = match (condition.literal, &unknown[..]) {
             (Literal::Compare(_, left, right), &[var]) => match (string, solve(left, right, var)) {
-                (
-                    Some(string),
-                    value @ Expr::Call(
-                        Builtin::Length
-                        | Builtin::Concat
-                        | Builtin::Upper
-                        | Builtin::Lower
-                        | Builtin::Trim
-                        | Builtin::Substring,
-                        _,
-                    ),
-                ) => Op::AssignByString { string, var, value },
+                (Some(string), value @ Expr::Call(op, _)) if op.makes_strings() || op == Builtin::Length => {
+                    Op::AssignByString { string, var, value }
+                }
                 (_, value) => Op::Assign(var, value),
             },
             (Literal::Compare(cmp, left, right), _) => match string {

@@ -3,7 +3,6 @@
 //! Ints are exact. An operation that overflows 64 bits is done again in 128, and past those the result
 //! sticks at `i128::MIN` or `i128::MAX`, which no answer can hold. A float without a value is NaN.
 
-use juggledb_lang::ir::Op;
 use num_complex::Complex64;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -12,6 +11,11 @@ use crate::exec::join::vector::{NullMask, Vector};
 pub(crate) fn overflow() -> Error {
     Error::new(ErrorKind::Overflow, "an int result does not fit 64 bits")
         .with_hint("compute it as a float, for instance by multiplying with 1.0")
+}
+
+pub(super) fn decimal_overflow() -> Error {
+    Error::new(ErrorKind::Overflow, "a decimal result has more than 18 digits")
+        .with_hint("keep fewer places with `decimal:round[x, 2]`, or compute with `decimal:float:convert[x]`")
 }
 
 fn is_beyond(value: i128) -> bool {
@@ -33,7 +37,7 @@ pub(in crate::exec::join) fn multiply_wide(a: i128, b: i128) -> i128 {
     a.saturating_mul(b)
 }
 
-fn zip<A: Copy, B: Copy, T>(a: &[A], b: &[B], mut combine: impl FnMut(A, B) -> T) -> Vec<T> {
+pub(super) fn zip<A: Copy, B: Copy, T>(a: &[A], b: &[B], mut combine: impl FnMut(A, B) -> T) -> Vec<T> {
     a.iter().zip(b).map(|(&a, &b)| combine(a, b)).collect()
 }
 
@@ -87,29 +91,65 @@ pub(super) fn negate(a: &Vector) -> Vector {
     combine((a, a), |a, _| a.overflowing_neg(), |a, _| multiply_wide(a, -1), |a, _| -a, |a, _| -a)
 }
 
-/// A built-in of two numbers.
-pub(super) fn binary(op: Op, a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<Vector> {
-    nulls.mark_nans(a);
-    nulls.mark_nans(b);
-    let both = (a, b);
-    Ok(match (op, a, b) {
-        (Op::Min, ..) => combine(both, |a, b| (a.min(b), false), i128::min, f64::min, |a, _| a),
-        (Op::Max, ..) => combine(both, |a, b| (a.max(b), false), i128::max, f64::max, |a, _| a),
-        (Op::MakeComplex, ..) => zip(a.floats(), b.floats(), Complex64::new).into(),
-        (Op::Pow, Vector::Complex(a), _) => complex_power(a, b).into(),
+pub(super) fn least(a: &Vector, b: &Vector) -> Vector {
+    combine((a, b), |a, b| (a.min(b), false), i128::min, f64::min, |a, _| a)
+}
+
+pub(super) fn greatest(a: &Vector, b: &Vector) -> Vector {
+    combine((a, b), |a, b| (a.max(b), false), i128::max, f64::max, |a, _| a)
+}
+
+pub(super) fn abs(a: &Vector) -> Vector {
+    match a {
+        Vector::Complex(values) => map(values, Complex64::norm),
+        real => combine(
+            (real, real),
+            |a, _| a.overflowing_abs(),
+            |a, _| a.saturating_abs(),
+            |a, _| a.abs(),
+            |a, _| a,
+        ),
+    }
+}
+
+/// Its ints, or an error if one that has a value is too large to be known.
+pub(super) fn exact(ints: &Vector, nulls: &NullMask) -> Result<Vec<i128>> {
+    let ints = ints.wides().into_owned();
+    if (0..ints.len()).any(|row| is_beyond(ints[row]) && !nulls.has(row)) {
+        Err(overflow())
+    } else {
+        Ok(ints)
+    }
+}
+
+/// To this many places after the point, or before it if they are negative.
+pub(super) fn round_to(float: f64, places: i128) -> f64 {
+    let factor = 10_f64.powi(places.unsigned_abs().min(400) as i32);
+    let scaled = if places < 0 { float / factor } else { float * factor };
+    match scaled.round() {
+        0.0 => 0.0,
+        // From 2^52 on a float has nothing left to round.
+        whole if whole.is_nan() || whole.abs() >= (1_u64 << 52) as f64 => float,
+        whole if places < 0 => whole * factor,
+        whole => whole / factor,
+    }
+}
+
+pub(super) fn raise(a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<Vector> {
+    Ok(match a {
+        Vector::Complex(bases) => complex_power(bases, b).into(),
         // Adding 0.0 turns -0.0, which is no value of ours, into 0.0.
-        (Op::Pow, Vector::Float(a), Vector::Float(b)) => zip(a, b, |a, b| (a + 0.0).powf(b)).into(),
-        (Op::Pow, ..) => {
+        Vector::Float(bases) => zip(bases, b.floats(), |a, b| (a + 0.0).powf(b)).into(),
+        Vector::Int(_) | Vector::Wide(_) => {
             let exponents = b.wides();
             nulls.mark_where(&exponents, |&exponent| exponent < 0);
             Vector::narrowed(zip(&a.wides(), &exponents, power))
         }
-        _ => divide(op, a, b, nulls)?,
     })
 }
 
 /// By repeated squaring.
-fn power(mut base: i128, mut exponent: i128) -> i128 {
+pub(super) fn power(mut base: i128, mut exponent: i128) -> i128 {
     let mut result = 1;
     while exponent > 0 {
         if exponent & 1 == 1 {
@@ -132,93 +172,42 @@ fn complex_power(bases: &[Complex64], exponents: &Vector) -> Vec<Complex64> {
     }
 }
 
-/// `/`, `%` or `mod`.
-fn divide(op: Op, a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<Vector> {
+/// Marks the divisions by zero.
+fn check_division(a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<()> {
     match b {
         Vector::Int(divisors) => nulls.mark_where(divisors, |&divisor| divisor == 0),
         Vector::Wide(divisors) => nulls.mark_where(divisors, |&divisor| divisor == 0),
         Vector::Float(divisors) => nulls.mark_where(divisors, |&divisor| divisor == 0.0),
         Vector::Complex(divisors) => nulls.mark_where(divisors, |&divisor| divisor == Complex64::ZERO),
     }
-    if let Vector::Wide(dividends) = a
-        && (0..dividends.len()).any(|row| is_beyond(dividends[row]) && !nulls.has(row))
-    {
-        return Err(overflow());
-    }
-    let or_one = |divisor: i64| if divisor == 0 { 1 } else { divisor };
-    Ok(match op {
-        Op::Div => combine(
-            (a, b),
-            |a, b| a.overflowing_div(or_one(b)),
-            |a, b| a.checked_div(b).unwrap_or(0),
-            |a, b| a / b,
-            Complex64::fdiv,
-        ),
-        Op::Rem => combine(
-            (a, b),
-            |a, b| (a.wrapping_rem(or_one(b)), false),
-            |a, b| a.checked_rem(b).unwrap_or(0),
-            |a, b| a % b,
-            |a, _| a,
-        ),
-        _ => combine(
-            (a, b),
-            |a, b| (a.wrapping_rem_euclid(or_one(b)), false),
-            |a, b| a.checked_rem_euclid(b).unwrap_or(0),
-            f64::rem_euclid,
-            |a, _| a,
-        ),
-    })
+    if matches!(a, Vector::Wide(_)) { exact(a, nulls).map(drop) } else { Ok(()) }
 }
 
-fn map<A: Copy, T>(values: &[A], apply: impl Fn(A) -> T) -> Vector
+fn or_one(divisor: i64) -> i64 {
+    if divisor == 0 { 1 } else { divisor }
+}
+
+pub(super) fn divide(a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<Vector> {
+    check_division(a, b, nulls)?;
+    let wide = |a: i128, b| a.checked_div(b).unwrap_or(0);
+    Ok(combine((a, b), |a, b| a.overflowing_div(or_one(b)), wide, |a, b| a / b, Complex64::fdiv))
+}
+
+pub(super) fn remainder(a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<Vector> {
+    check_division(a, b, nulls)?;
+    let wide = |a: i128, b| a.checked_rem(b).unwrap_or(0);
+    Ok(combine((a, b), |a, b| (a.wrapping_rem(or_one(b)), false), wide, |a, b| a % b, |a, _| a))
+}
+
+pub(super) fn modulo(a: &Vector, b: &Vector, nulls: &mut NullMask) -> Result<Vector> {
+    check_division(a, b, nulls)?;
+    let wide = |a: i128, b| a.checked_rem_euclid(b).unwrap_or(0);
+    Ok(combine((a, b), |a, b| (a.wrapping_rem_euclid(or_one(b)), false), wide, f64::rem_euclid, |a, _| a))
+}
+
+pub(super) fn map<A: Copy, T>(values: &[A], apply: impl Fn(A) -> T) -> Vector
 where
     Vector: From<Vec<T>>,
 {
     values.iter().map(|&value| apply(value)).collect::<Vec<T>>().into()
-}
-
-/// A built-in of one number.
-pub(super) fn unary(op: Op, a: &Vector, nulls: &mut NullMask) -> Result<Vector> {
-    nulls.mark_nans(a);
-    Ok(match (a, op) {
-        (Vector::Float(values), _) => of_floats(op, values, nulls),
-        (Vector::Complex(values), Op::Re) => map(values, |value| value.re),
-        (Vector::Complex(values), Op::Im) => map(values, |value| value.im),
-        (Vector::Complex(values), Op::Abs) => map(values, Complex64::norm),
-        (Vector::Complex(values), Op::Conj) => map(values, |value| value.conj()),
-        (Vector::Int(values), Op::ToFloat) => map(values, |value| value as f64),
-        (Vector::Wide(values), Op::ToFloat) => {
-            if (0..values.len()).any(|row| is_beyond(values[row]) && !nulls.has(row)) {
-                return Err(overflow());
-            }
-            map(values, |value| value as f64)
-        }
-        (_, Op::Abs) => {
-            combine((a, a), |a, _| a.overflowing_abs(), |a, _| a.saturating_abs(), |a, _| a, |a, _| a)
-        }
-        _ => a.clone(),
-    })
-}
-
-fn of_floats(op: Op, values: &[f64], nulls: &mut NullMask) -> Vector {
-    match op {
-        Op::Abs => map(values, f64::abs),
-        Op::Sqrt => map(values, f64::sqrt),
-        Op::Exp => map(values, f64::exp),
-        Op::Log => map(values, f64::ln),
-        Op::Sin => map(values, f64::sin),
-        Op::Cos => map(values, f64::cos),
-        Op::Floor => map(values, f64::floor),
-        Op::Ceil => map(values, f64::ceil),
-        Op::Round => map(values, f64::round),
-        Op::Cis => map(values, Complex64::cis),
-        Op::ToComplex => map(values, Complex64::from),
-        Op::ToInt => {
-            let ints = i64::MIN as f64..-(i64::MIN as f64);
-            nulls.mark_where(values, |value| !ints.contains(value));
-            map(values, |value| value as i64)
-        }
-        _ => values.to_vec().into(),
-    }
 }

@@ -3,6 +3,8 @@
 //! A string that is only looked at is never added to the dictionary.
 
 pub(super) mod arithmetic;
+mod call;
+mod hash;
 mod text;
 
 use std::borrow::Cow;
@@ -11,12 +13,13 @@ use juggledb_lang::ir::{Cmp, Const, Expr, Op, Sign, Type, VarInfo};
 use juggledb_storage::{Word, float_to_word};
 use num_complex::Complex64;
 
+use self::call::{Call, Computed, Texts};
 use super::frame::Frame;
 use super::layered;
 use super::vector::{NullMask, Vector, rows_where};
 use crate::context::Context;
 use crate::error::Result;
-use crate::table::Tables;
+use crate::table::{NULL, Tables, encode};
 
 /// What the expressions of one step can see, besides a frame.
 #[derive(Clone, Copy)]
@@ -64,7 +67,7 @@ impl<'a> Scope<'a> {
     /// The rows at which a comparison holds.
     pub fn filter(&self, cmp: Cmp, left: &Expr, right: &Expr, frame: &Frame) -> Result<Vec<u32>> {
         let nulls = &mut NullMask::default();
-        let by_id = matches!(cmp, Cmp::Eq | Cmp::Ne) && left.var().is_some() && right.var().is_some();
+        let by_id = matches!(cmp, Cmp::Eq | Cmp::Ne) && has_id(left) && has_id(right);
         let mut rows = if left.ty(self.vars) == Type::String && !by_id {
             compare(cmp, &self.texts(left, frame, nulls)?, &self.texts(right, frame, nulls)?)
         } else {
@@ -120,36 +123,30 @@ impl<'a> Scope<'a> {
                 let keys = keys.iter().map(|key| self.keys(key, frame, nulls)).collect::<Result<Vec<_>>>()?;
                 layered::look_up(super::body::table(self.tables, pred)?, &keys, frame.len, nulls)?
             }
-            Expr::Call(..) if expr.ty(self.vars) == Type::String => {
-                let texts = self.texts(expr, frame, nulls)?;
-                let id =
-                    |row: usize| if nulls.has(row) { Ok(0) } else { self.cx.strings.intern(&texts[row]) };
-                Vector::Int((0..frame.len).map(id).collect::<Result<_, _>>()?)
-            }
-            Expr::Call(op, args) if args[0].ty(self.vars) == Type::String => {
-                self.of_texts(*op, args, frame, nulls)?
-            }
-            Expr::Call(op, args) => {
-                let mut result = self.compute(&args[0], frame, nulls)?;
-                if args.len() == 1 && !matches!(op, Op::Min | Op::Max) {
-                    result = Cow::Owned(arithmetic::unary(*op, &result, nulls)?);
+            Expr::Call(op, args) => match (Call { scope: self, args, frame, nulls }).run(*op)? {
+                Computed::Values(values) => values,
+                Computed::Texts(texts) => {
+                    let id =
+                        |row: usize| if nulls.has(row) { Ok(0) } else { self.cx.strings.intern(&texts[row]) };
+                    Vector::Int((0..frame.len).map(id).collect::<Result<_, _>>()?)
                 }
-                for arg in &args[1..] {
-                    let arg = self.compute(arg, frame, nulls)?;
-                    result = Cow::Owned(arithmetic::binary(*op, &result, &arg, nulls)?);
-                }
-                return Ok(result);
-            }
+            },
         }))
     }
 
     fn repeat(&self, value: &Const, len: usize) -> Result<Vector> {
         Ok(match value {
-            Const::Int(int) => vec![*int; len].into(),
+            Const::Int(int) | Const::Date(int) | Const::DateTime(int) | Const::Decimal(int, _) => {
+                vec![*int; len].into()
+            }
             Const::Float(float) => vec![*float; len].into(),
-            Const::String(text) => vec![self.cx.strings.intern(text)?; len].into(),
-            Const::Boolean(truth) => vec![i64::from(*truth); len].into(),
             Const::Complex(re, im) => vec![Complex64::new(*re, *im); len].into(),
+            Const::Null(_) => vec![NULL; len].into(),
+            Const::String(_) | Const::Boolean(_) | Const::Present(_) => {
+                let mut word = Vec::new();
+                encode(value, self.cx.strings, &mut word)?;
+                word.repeat(len).into()
+            }
         })
     }
 
@@ -171,75 +168,28 @@ impl<'a> Scope<'a> {
         Ok(values.pick(&places))
     }
 
-    /// A built-in from strings to another type.
-    fn of_texts(&self, op: Op, args: &[Expr], frame: &Frame, nulls: &mut NullMask) -> Result<Vector> {
-        let texts = self.texts(&args[0], frame, nulls)?;
-        Ok(match op {
-            Op::Like => {
-                let patterns = self.texts(&args[1], frame, nulls)?;
-                let pairs = texts.iter().zip(&patterns);
-                Vector::Int(pairs.map(|(text, pattern)| i64::from(text::like(text, pattern))).collect())
-            }
-            Op::ToInt => Vector::Int(or_null(texts.iter().map(|text| text.parse().ok()), nulls)),
-            Op::ToFloat => Vector::Float(or_null(texts.iter().map(|text| text.parse().ok()), nulls)),
-            _ => Vector::Int(texts.iter().map(|text| text.chars().count() as i64).collect()),
-        })
-    }
-
     /// The values of a string expression.
-    fn texts<'e>(&self, expr: &'e Expr, frame: &Frame, nulls: &mut NullMask) -> Result<Vec<Cow<'e, str>>>
+    fn texts<'e>(&self, expr: &'e Expr, frame: &Frame, nulls: &mut NullMask) -> Result<Texts<'e>>
     where
         'a: 'e,
     {
-        let (op, args) = match expr {
+        let ids = match expr {
             Expr::Const(Const::String(text)) => return Ok(vec![Cow::Borrowed(&**text); frame.len]),
-            Expr::Call(op, args) => (*op, args),
-            _ => {
-                let (ids, strings) = (self.compute(expr, frame, nulls)?, self.cx.strings);
-                let text = |row| {
-                    Ok(Cow::Borrowed(if nulls.has(row) { "" } else { strings.get(ids.ints()[row])? }))
-                };
-                return (0..frame.len).map(text).collect();
-            }
+            Expr::Call(op, args) => match (Call { scope: self, args, frame, nulls }).run(*op)? {
+                Computed::Texts(texts) => return Ok(texts),
+                Computed::Values(ids) => Cow::Owned(ids),
+            },
+            _ => self.compute(expr, frame, nulls)?,
         };
-        if args[0].ty(self.vars) != Type::String {
-            return Ok(match &*self.evaluate(&args[0], frame, nulls)? {
-                Vector::Float(values) => {
-                    values.iter().map(|value| format!("{:?}", value + 0.0).into()).collect()
-                }
-                ints => {
-                    let values = ints.wides();
-                    if (0..frame.len).any(|row| values[row].saturating_abs() == i128::MAX && !nulls.has(row))
-                    {
-                        return Err(arithmetic::overflow());
-                    }
-                    values.iter().map(|value| value.to_string().into()).collect()
-                }
-            });
-        }
-        let mut texts = self.texts(&args[0], frame, nulls)?;
-        match op {
-            Op::Upper => texts.iter_mut().for_each(|text| *text = text.to_uppercase().into()),
-            Op::Lower => texts.iter_mut().for_each(|text| *text = text.to_lowercase().into()),
-            Op::Trim => texts.iter_mut().for_each(|text| *text = text.trim().to_owned().into()),
-            Op::Substring => {
-                let (starts, lengths) =
-                    (self.compute(&args[1], frame, nulls)?, self.compute(&args[2], frame, nulls)?);
-                let (starts, lengths) = (starts.wides(), lengths.wides());
-                let cut =
-                    |row: usize| text::substring(&texts[row], starts[row], lengths[row]).map(Cow::Owned);
-                texts = or_null((0..frame.len).map(cut), nulls);
-            }
-            _ => {
-                for arg in &args[1..] {
-                    let more = self.texts(arg, frame, nulls)?;
-                    self.cx.control.reserve(texts.iter().chain(&more).map(|text| text.len()).sum())?;
-                    texts.iter_mut().zip(more).for_each(|(text, more)| text.to_mut().push_str(&more));
-                }
-            }
-        }
-        Ok(texts)
+        let strings = self.cx.strings;
+        let text = |row| Ok(Cow::Borrowed(if nulls.has(row) { "" } else { strings.get(ids.ints()[row])? }));
+        (0..frame.len).map(text).collect()
     }
+}
+
+/// Whether a string expression has its id at hand.
+fn has_id(expr: &Expr) -> bool {
+    matches!(expr, Expr::Var(_) | Expr::Call(Op::Required, _))
 }
 
 fn or_null<T: Default>(values: impl Iterator<Item = Option<T>>, nulls: &mut NullMask) -> Vec<T> {
