@@ -4,7 +4,7 @@
 //! a large allocation. Nothing else stops them.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -76,6 +76,14 @@ pub(crate) struct Limits {
     pub max_memory: Option<u64>,
     pub cancel: Option<Cancel>,
     pub observer: Option<Observer>,
+    /// Whether to measure memory even without a limit.
+    pub is_measured: bool,
+}
+
+impl Limits {
+    fn watches_memory(&self) -> bool {
+        self.is_measured || self.max_memory.is_some()
+    }
 }
 
 /// The limits of a call that has started.
@@ -86,6 +94,10 @@ pub(crate) struct Control {
     resident_at_start: u64,
     /// Microseconds after `started` at which memory is next measured.
     next_measurement: AtomicU64,
+    /// The most growth that has been measured since it was last asked for.
+    peak: AtomicU64,
+    /// The checks that are left, if they are counted.
+    budget: Option<AtomicI64>,
 }
 
 /// A measurement takes about 10 µs, and a process can touch about 10 MB in this time.
@@ -104,10 +116,34 @@ impl Control {
         Control {
             threads: limits.threads.unwrap_or_else(cores).max(1),
             started: Instant::now(),
-            resident_at_start: limits.max_memory.map_or(0, |_| resident_bytes()),
+            resident_at_start: if limits.watches_memory() { resident_bytes() } else { 0 },
             next_measurement: AtomicU64::new(0),
+            peak: AtomicU64::new(0),
+            budget: None,
             limits,
         }
+    }
+
+    /// The same limits, and one more: so many checks. They stand for work, and unlike a clock they give the
+    /// same outcome on every machine.
+    pub fn with_budget(&self, checks: i64) -> Control {
+        let Control { started, resident_at_start, .. } = *self;
+        Control {
+            started,
+            resident_at_start,
+            budget: Some(checks.into()),
+            ..Control::start(self.limits.clone())
+        }
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.budget.as_ref().is_some_and(|left| left.load(Relaxed) < 0)
+    }
+
+    /// The most that the process has grown by since this was last asked, or 0 if memory is not watched.
+    pub fn take_peak(&self) -> u64 {
+        self.growth();
+        self.peak.swap(0, Relaxed)
     }
 
     pub fn threads(&self) -> usize {
@@ -121,16 +157,18 @@ impl Control {
     /// Fails once the call is cancelled or past a limit.
     pub fn check(&self) -> Result<()> {
         if self.limits.cancel.as_ref().is_some_and(Cancel::is_cancelled) {
-            return Err(Error::new(ErrorKind::Cancelled, "the call was cancelled"));
+            return Err(Error::stopped(ErrorKind::Cancelled, "the call was cancelled"));
         }
-        if self.limits.timeout.is_none() && self.limits.max_memory.is_none() {
+        if self.budget.as_ref().is_some_and(|left| left.fetch_sub(1, Relaxed) <= 0) {
+            return Err(Error::stopped(ErrorKind::Limit, "the work is over its budget"));
+        }
+        if self.limits.timeout.is_none() && !self.limits.watches_memory() {
             return Ok(());
         }
         let elapsed = self.started.elapsed();
         if let Some(timeout) = self.limits.timeout.filter(|&timeout| elapsed > timeout) {
             let message = format!("the time limit of {} s has passed", timeout.as_secs_f64());
-            return Err(Error::new(ErrorKind::Timeout, message)
-                .with_hint("raise the limit, or look for a recursion that never ends"));
+            return Err(Error::stopped(ErrorKind::Timeout, message));
         }
         let now = elapsed.as_micros() as u64;
         if now < self.next_measurement.load(Relaxed) {
@@ -146,12 +184,19 @@ impl Control {
     }
 
     fn fits(&self, more: u64) -> Result<()> {
-        let Some(limit) = self.limits.max_memory else { return Ok(()) };
-        if resident_bytes().saturating_sub(self.resident_at_start).saturating_add(more) <= limit {
-            return Ok(());
-        }
+        let needed = self.growth().saturating_add(more);
+        let Some(limit) = self.limits.max_memory.filter(|&limit| needed > limit) else { return Ok(()) };
         let message = format!("the work needs more than the memory limit of {} MB", limit >> 20);
-        Err(Error::new(ErrorKind::Limit, message).with_hint("raise the limit, or narrow the query"))
+        Err(Error::stopped(ErrorKind::Limit, message))
+    }
+
+    fn growth(&self) -> u64 {
+        if !self.limits.watches_memory() {
+            return 0;
+        }
+        let growth = resident_bytes().saturating_sub(self.resident_at_start);
+        self.peak.fetch_max(growth, Relaxed);
+        growth
     }
 
     pub fn report(&self, progress: Progress<'_>) {

@@ -86,11 +86,31 @@ struct Details {
     message: String,
     origin: Option<Origin>,
     hint: Option<String>,
+    /// Whether the call's limit on time or memory is the cause.
+    is_at_limit: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
-        Error(Box::new(Details { kind, message: message.into(), origin: None, hint: None }))
+        Error(Box::new(Details {
+            kind,
+            message: message.into(),
+            origin: None,
+            hint: None,
+            is_at_limit: false,
+        }))
+    }
+
+    /// The call was cancelled, or has passed one of its limits.
+    pub(crate) fn stopped(kind: ErrorKind, message: impl Into<String>) -> Error {
+        let mut error = Error::new(kind, message);
+        error.0.is_at_limit = kind != ErrorKind::Cancelled;
+        error.if_stopped("raise the limit")
+    }
+
+    /// Gives an error at a limit the hint that suits what was being done. The outermost work has the last word.
+    pub(crate) fn if_stopped(self, hint: &str) -> Error {
+        if self.0.is_at_limit { self.with_hint(hint) } else { self }
     }
 
     /// Points it at a place in a program, unless it has one already.
@@ -129,7 +149,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { kind, message, origin, hint } = &*self.0;
+        let Details { kind, message, origin, hint, .. } = &*self.0;
         f.write_str(&render(&format!("error[{kind}]"), message, origin.as_ref(), hint.as_deref()))
     }
 }
@@ -168,6 +188,6 @@ impl From<Diagnostic> for Error {
             Kind::Stratification => ErrorKind::Stratification,
             Kind::Limit => ErrorKind::Limit,
         };
-        Error(Box::new(Details { kind, message, origin: Some(origin), hint }))
+        Error(Box::new(Details { kind, message, origin: Some(origin), hint, is_at_limit: false }))
     }
 }

@@ -41,17 +41,19 @@ mod faq;
 mod formats;
 pub mod infer;
 mod maintain;
-mod parallel;
 mod plan;
 mod rewrite;
 mod sorted;
 pub mod sql;
 mod table;
+mod trace;
+mod tracked;
 mod transaction;
 
 pub use api::{
-    Answer, Block, Column, DataType, Database, Datum, Options, Outcome, Predicate, Prepared, Program, Query,
-    Row, Snapshot, Timings, Transaction, Type, Value, Verified, decode_program, evaluate, is_complete,
+    Answer, Block, Column, DataType, Database, Datum, Options, Outcome, Predicate, Prepared, Profile,
+    Program, Query, Row, RuleProfile, Snapshot, Timings, Transaction, Type, Value, Verified, decode_program,
+    evaluate, is_complete,
 };
 pub use control::{Cancel, Progress};
 pub use error::{Error, ErrorKind, Result};

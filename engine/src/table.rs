@@ -10,6 +10,7 @@ use juggledb_lang::ir::{Const, Pred, Type};
 use juggledb_storage::{Dictionary, Relation, Trie, Word, float_to_word, word_to_float};
 use rustc_hash::FxHashMap;
 
+use crate::control::Control;
 use crate::error::Result;
 
 /// The word of null in every optional type. It is no float's and no string's, and it sorts last.
@@ -76,6 +77,11 @@ impl Table {
         self.rows.is_empty()
     }
 
+    /// The number of words in a function's keys.
+    pub fn key_width(&self) -> usize {
+        self.level_of(self.layouts.len() - 1)
+    }
+
     /// The trie level that holds the first word of a column.
     pub fn level_of(&self, column: usize) -> usize {
         self.layouts[..column].iter().map(|layout| layout.width()).sum()
@@ -113,4 +119,12 @@ pub(crate) fn decode(ty: Type, words: &[Word], strings: &Dictionary) -> Result<C
         Type::Optional(scalar) if words[0] == NULL => Const::Null(scalar),
         Type::Optional(_) => Const::Present(decode(ty.required(), words, strings)?.into()),
     })
+}
+
+/// The rows of any of these tries, within the call's limits.
+pub(crate) fn union_all(tries: Vec<Trie>, arity: usize, control: &Control) -> Result<Trie> {
+    if tries.len() > 1 {
+        control.reserve(tries.iter().flat_map(Trie::levels).map(|level| level.len() * 6).sum())?;
+    }
+    Ok(Trie::union_all(arity, tries)?)
 }

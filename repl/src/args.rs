@@ -201,6 +201,9 @@ pub struct Settings {
     /// Report on standard error where the time went
     #[arg(long, global = true)]
     pub timings: bool,
+    /// Report each rule's time, rounds, rows and memory, the costliest first
+    #[arg(long, global = true)]
+    pub profile: bool,
 }
 
 /// `Dot` is for plans only.

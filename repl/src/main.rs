@@ -10,6 +10,7 @@ mod commands;
 mod failure;
 mod interrupt;
 mod output;
+mod profile;
 mod progress;
 mod runner;
 mod shell;

@@ -6,7 +6,7 @@
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use juggledb::{ErrorKind, ExplainFormat, Options, Outcome, Program, Snapshot, Value};
+use juggledb::{ErrorKind, ExplainFormat, Options, Outcome, Profile, Program, Snapshot, Value};
 
 use crate::args::{Format, Settings};
 use crate::failure::{Failure, Result, tell, tell_titled};
@@ -14,7 +14,7 @@ use crate::interrupt::Interruptible;
 use crate::output::{Printer, Rows, TextWriter};
 use crate::progress::ProgressLine;
 use crate::terminal::{Style, seconds};
-use crate::watchdog::{resident, timed_out};
+use crate::watchdog::{resident, time_is_up, timed_out};
 
 /// What lasts from one job to the next.
 pub struct Runner {
@@ -25,6 +25,7 @@ pub struct Runner {
     /// Of two with one name, the later counts.
     params: Vec<(String, Value<'static>)>,
     pub timings: bool,
+    pub profiles: bool,
     pub printer: Printer,
 }
 
@@ -34,10 +35,18 @@ impl Runner {
         if let Some(threads) = settings.threads {
             options = options.threads(threads.into());
         }
-        let Settings { timeout, max_memory, timings, format, .. } = *settings;
+        let Settings { timeout, max_memory, timings, profile: profiles, format, .. } = *settings;
         let (resident_at_start, printer) = (max_memory.map_or(0, |_| resident()), Printer::new(format));
-        let mut runner =
-            Runner { options, timeout, max_memory, resident_at_start, params: Vec::new(), timings, printer };
+        let mut runner = Runner {
+            options,
+            timeout,
+            max_memory,
+            resident_at_start,
+            params: Vec::new(),
+            timings,
+            profiles,
+            printer,
+        };
         settings.params.iter().for_each(|(name, value)| runner.set_param(name, value));
         runner
     }
@@ -54,7 +63,8 @@ impl Runner {
     }
 
     pub fn job(&self) -> Job<'_> {
-        Job { runner: self, started: Instant::now(), interruptible: Interruptible::start() }
+        let profile = self.profiles.then(Profile::new);
+        Job { runner: self, started: Instant::now(), interruptible: Interruptible::start(), profile }
     }
 }
 
@@ -62,6 +72,14 @@ pub struct Job<'r> {
     runner: &'r Runner,
     started: Instant,
     interruptible: Interruptible,
+    /// It is printed when the job ends, however it does.
+    profile: Option<Profile>,
+}
+
+impl Drop for Job<'_> {
+    fn drop(&mut self) {
+        self.profile.iter().for_each(|profile| crate::profile::print(&profile.rules()));
+    }
 }
 
 impl Job<'_> {
@@ -75,6 +93,9 @@ impl Job<'_> {
         if let Some(bytes) = memory {
             options = options.max_memory(bytes);
         }
+        if let Some(profile) = &self.profile {
+            options = options.profile(profile.clone());
+        }
         let progress = ProgressLine::start();
         if let Some(progress) = &progress {
             options = options.progress(progress.observer());
@@ -82,7 +103,8 @@ impl Job<'_> {
         call(options).map_err(|error| match self.runner.timeout {
             // The library's message would name the time that was left, and not the user's limit.
             Some(timeout) if error.kind() == ErrorKind::Timeout => {
-                timed_out(timeout).with_hint("raise `--timeout`, or look for a recursion that never ends")
+                let text = error.to_string().replacen(error.message(), &time_is_up(timeout), 1);
+                Failure::Error(error.kind(), text.replace("hint: raise the limit", "hint: raise `--timeout`"))
             }
             _ if error.kind() == ErrorKind::Limit && memory < self.runner.max_memory => {
                 Failure::from(error).with_hint("part of `--max-memory` was held already, by earlier work")

@@ -41,7 +41,11 @@ pub fn start(timeout: Option<Duration>, max_memory: Option<u64>) {
 }
 
 pub fn timed_out(timeout: Duration) -> Failure {
-    Failure::new(ErrorKind::Timeout, format_args!("the time limit of {} s has passed", timeout.as_secs_f64()))
+    Failure::new(ErrorKind::Timeout, time_is_up(timeout))
+}
+
+pub fn time_is_up(timeout: Duration) -> String {
+    format!("the time limit of {} s has passed", timeout.as_secs_f64())
 }
 
 fn out_of_memory(limit: u64) -> Failure {

@@ -52,15 +52,17 @@ impl Database {
     /// Runs a program as one transaction, which is durable when this returns. After an error nothing is
     /// kept or exported. A program that only reads does not wait for the writer, and writes nothing.
     pub fn run(&self, program: impl Into<Program>) -> Result<Outcome> {
-        let (request, control) = program.into().start()?;
-        let (latest, strings) = (self.shared.latest(), &self.shared.strings);
+        let (request, call) = program.into().start()?;
+        let latest = self.shared.latest();
         if request.is_read_only(&latest) {
-            return run_whole(Session::new(latest), &request, strings, &control, |_| Ok(()));
+            return run_whole(Session::new(latest), &request, &call, |_, _| Ok(()));
         }
         drop(latest);
-        let writer = self.shared.writer(&control)?;
+        let writer = self.shared.writer(&call.control)?;
         let session = Session::new(self.shared.latest());
-        run_whole(session, &request, strings, &control, |state| writer.commit(state, control.threads()))
+        run_whole(session, &request, &call, |state, changes| {
+            writer.commit(state, changes, call.control.threads())
+        })
     }
 
     /// Runs `text` as the block `block`, in place of any earlier version of it.
@@ -82,7 +84,7 @@ impl Database {
     /// As [`begin`](Self::begin). The options bound the wait, and then each call on the transaction that
     /// takes no [`Program`], the commit included.
     pub fn begin_with(&self, options: Options) -> Result<Transaction> {
-        Ok(Transaction::new(self.shared.writer(&options.start())?, options))
+        Ok(Transaction::new(self.shared.writer(&options.start().control)?, options))
     }
 
     /// Checks every stored byte of this database.

@@ -1,10 +1,12 @@
-//! The public library. Every call starts one [`Control`](crate::control::Control), and runs in one session.
+//! The public library. Every call starts one [`Call`], and runs in one session.
 
 mod answer;
+mod call;
 mod database;
 mod datum;
 mod listing;
 mod options;
+mod profile;
 mod program;
 mod query;
 mod rows;
@@ -13,29 +15,24 @@ mod transaction;
 mod value;
 mod writer;
 
-use std::sync::Arc;
 use std::time::Instant;
-
-use juggledb_lang::ir::Schema;
-use juggledb_storage::Dictionary;
 
 pub use answer::{Answer, Column, Outcome, Row, Timings};
 pub use database::{Database, Verified};
 pub use datum::{DataType, Datum};
 pub use listing::{Block, Predicate};
 pub use options::Options;
+pub use profile::{Profile, RuleProfile};
 pub use program::{Program, decode_program, is_complete};
 pub use query::{Prepared, Query};
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;
 pub use value::{Type, Value};
 
-use crate::catalog::State;
-use crate::context::Context;
-use crate::control::Control;
+use self::call::Call;
+use crate::catalog::{ChangeSet, State};
 use crate::error::Result;
 use crate::formats::Staged;
-use crate::table::Table;
 use crate::transaction::{Request, Session};
 
 /// Runs one program with no database. As nothing is kept, only what its queries, updates, exports and
@@ -49,39 +46,26 @@ use crate::transaction::{Request, Session};
 /// # Ok::<(), juggledb::Error>(())
 /// ```
 pub fn evaluate(program: impl Into<Program>) -> Result<Outcome> {
-    evaluate_over(program.into(), Vec::new(), Arc::default())
-}
-
-/// As [`evaluate`], with predicates that exist already.
-pub(crate) fn evaluate_over(
-    program: Program,
-    facts: Vec<(Schema, Table)>,
-    strings: Arc<Dictionary>,
-) -> Result<Outcome> {
-    let (request, control) = program.start()?;
-    let mut session = Session::one_shot();
-    for (schema, table) in facts {
-        session.provide(schema, &table, Context::new(&strings, &control))?;
-    }
-    run_whole(session, &request, &strings, &control, |_| Ok(()))
+    let (request, call) = program.into().start()?;
+    run_whole(Session::one_shot(), &request, &call, |_, _| Ok(()))
 }
 
 /// Runs a program as a transaction of its own, whose last state goes to `commit`.
 fn run_whole(
     mut session: Session,
     request: &Request,
-    strings: &Dictionary,
-    control: &Control,
-    commit: impl FnOnce(Arc<State>) -> Result<()>,
+    call: &Call,
+    commit: impl FnOnce(State, &ChangeSet) -> Result<()>,
 ) -> Result<Outcome> {
-    let (cx, mut exports) = (Context::new(strings, control), Vec::new());
-    let mut report = session.run(request, &mut exports, cx)?;
+    let mut exports = Vec::new();
+    let mut report = call.on(&mut session, |session, cx| session.run(request, &mut exports, cx))?;
     let started = Instant::now();
-    let state = session.finish(cx)?;
-    control.check()?;
+    let (state, changes) = call.on(&mut session, Session::finish)?;
+    drop(session);
+    call.control.check()?;
     let finished = Instant::now();
     report.evaluate += finished - started;
-    commit(state)?;
+    commit(state, &changes)?;
     publish(exports)?;
     Ok(Outcome::new(report, finished.elapsed()))
 }

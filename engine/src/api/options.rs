@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::control::{Cancel, Control, Limits, Progress};
+use super::call::Call;
+use super::profile::Profile;
+use crate::control::{Cancel, Limits, Progress};
 use crate::transaction::Access;
 
 /// The limits and permissions of one call. By default it has all cores, no limit and no files.
@@ -22,6 +24,7 @@ use crate::transaction::Access;
 #[must_use]
 pub struct Options {
     limits: Limits,
+    profile: Option<Profile>,
     pub(crate) access: Access,
 }
 
@@ -62,6 +65,12 @@ impl Options {
         self
     }
 
+    /// Adds what each rule costs to `profile`, when the call ends or fails.
+    pub fn profile(mut self, profile: Profile) -> Options {
+        self.profile = Some(profile);
+        self
+    }
+
     /// Lets imports and exports reach the files inside `folder`, and no others, whatever `..` or a
     /// symbolic link says. Relative paths start there, unless the program has a [folder](crate::Program::folder).
     pub fn allow_folder(mut self, folder: impl Into<PathBuf>) -> Options {
@@ -76,8 +85,8 @@ impl Options {
     }
 
     /// Starts the call's clock.
-    pub(crate) fn start(&self) -> Control {
-        Control::start(self.limits.clone())
+    pub(crate) fn start(&self) -> Call {
+        Call::start(self.limits.clone(), self.profile.clone())
     }
 }
 

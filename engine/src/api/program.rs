@@ -7,8 +7,8 @@ use std::time::Instant;
 use juggledb_lang::ir::{Name, Source};
 use rustc_hash::FxHashMap;
 
+use super::call::Call;
 use super::{Datum, Options};
-use crate::control::Control;
 use crate::error::Result;
 use crate::transaction::{Files, Request};
 
@@ -79,11 +79,11 @@ impl Program {
     }
 
     /// Starts the call's clock, and parses the text.
-    pub(crate) fn start(self) -> Result<(Request, Control)> {
-        let (control, started) = (self.options.start(), Instant::now());
+    pub(crate) fn start(self) -> Result<(Request, Call)> {
+        let (call, started) = (self.options.start(), Instant::now());
         let name = self.name.unwrap_or_else(|| self.block.as_deref().unwrap_or("<program>").to_owned());
         let source = Arc::new(Source { name, text: self.text });
-        let parsed = juggledb_lang::parse(source.clone(), &|| control.check())?;
+        let parsed = juggledb_lang::parse(source.clone(), &|| call.control.check())?;
         let parameters =
             self.parameters.iter().map(|(name, value)| Ok((name.clone(), value.to_parameter(name)?)));
         let request = Request {
@@ -94,7 +94,7 @@ impl Program {
             files: Files { access: self.options.access, folder: self.folder },
             started,
         };
-        Ok((request, control))
+        Ok((request, call))
     }
 }
 

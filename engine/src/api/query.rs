@@ -4,12 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
+use juggledb_storage::Dictionary;
 use serde::de::DeserializeOwned;
 
 use super::snapshot::only_reads;
 use super::{Answer, Database, Datum, Options, Outcome, Program, Snapshot, Transaction};
 use crate::catalog::Catalog;
-use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transaction::{Lookup, Request};
 
@@ -85,10 +85,10 @@ impl<'a> Query<'a> {
 
     /// Runs it.
     pub fn run(self) -> Result<Answer> {
-        let (request, control) = self.program.start()?;
+        let (request, call) = self.program.start()?;
         only_answer(match self.target {
-            Target::Snapshot(snapshot) => snapshot.read(&request, &control)?,
-            Target::Transaction(transaction) => transaction.read(&request, &control)?,
+            Target::Snapshot(snapshot) => snapshot.read(&request, &call)?,
+            Target::Transaction(transaction) => transaction.read(&request, &call)?,
         })
     }
 
@@ -167,23 +167,27 @@ impl Prepared {
         if let Some((_, error)) = self.refused.first() {
             return Err(error.clone());
         }
-        let control = self.options.start();
-        control.check()?;
+        let call = self.options.start();
+        call.control.check()?;
         let snapshot = match &self.reader {
             Reader::Latest(database) => database.snapshot(),
             Reader::Fixed(snapshot) => snapshot.clone(),
         };
-        let (catalog, strings) = (&snapshot.state.catalog, &snapshot.shared.strings);
+        let catalog = &snapshot.state.catalog;
         let Request { parsed, parameters, .. } = &self.request;
         self.lookup.take_if(|(checked, _)| !Arc::ptr_eq(checked, catalog));
         match self.lookup.get_or_insert_with(|| (catalog.clone(), Lookup::new(parsed, parameters, catalog))) {
             (_, Some(lookup)) => {
-                let found = lookup.run(&snapshot.state, parameters, Context::new(strings, &control))?;
+                let found = lookup.run(
+                    &snapshot.state,
+                    parameters,
+                    call.context(&Dictionary::fork(&snapshot.state.strings)),
+                )?;
                 Ok(Answer::new(found))
             }
             (_, None) => {
                 self.request.started = Instant::now();
-                only_answer(snapshot.read(&self.request, &control)?)
+                only_answer(snapshot.read(&self.request, &call)?)
             }
         }
     }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
 
+use super::call::Call;
 use super::writer::Shared;
 use super::{Block, Outcome, Predicate, Program, run_whole};
 use crate::catalog::{self, State};
@@ -34,15 +35,15 @@ pub struct Snapshot {
 impl Snapshot {
     /// Runs a program that changes nothing: queries, exports, and predicates whose names start with `_`.
     pub fn run(&self, program: impl Into<Program>) -> Result<Outcome> {
-        let (request, control) = program.into().start()?;
-        self.read(&request, &control)
+        let (request, call) = program.into().start()?;
+        self.read(&request, &call)
     }
 
-    pub(super) fn read(&self, request: &Request, control: &Control) -> Result<Outcome> {
+    pub(super) fn read(&self, request: &Request, call: &Call) -> Result<Outcome> {
         if !request.is_read_only(&self.state) {
             return Err(only_reads());
         }
-        run_whole(Session::new(self.state.clone()), request, &self.shared.strings, control, |_| Ok(()))
+        run_whole(Session::new(self.state.clone()), request, call, |_, _| Ok(()))
     }
 
     /// The predicates, by name.
@@ -62,8 +63,8 @@ impl Snapshot {
         self.state.catalog.blocks().iter().map(|(name, block)| Block::of(name, block)).collect()
     }
 
-    /// Prints how a program would run on this state. It reads the imports and computes what planning
-    /// needs, but keeps and exports nothing. On an empty database in memory, that is how
+    /// Prints how a program would run on this state. It reads the imports and computes, for a second or two,
+    /// what planning needs, but keeps and exports nothing. On an empty database in memory, that is how
     /// [`evaluate`](crate::evaluate) would run it.
     pub fn explain(&self, program: impl Into<Program>, format: ExplainFormat) -> Result<String> {
         self.describe(program.into(), format, false)
@@ -75,15 +76,15 @@ impl Snapshot {
     }
 
     fn describe(&self, program: Program, format: ExplainFormat, analyze: bool) -> Result<String> {
-        let (request, control) = program.start()?;
-        self.trial().explain(&request, format, analyze, Context::new(&self.shared.strings, &control))
+        let (request, call) = program.start()?;
+        call.on(&mut self.trial(), |session, cx| session.explain(&request, format, analyze, cx))
     }
 
     /// Prints a program's queries as SQL, planned for the sizes in this state and in `target`. The statements
     /// end with `;` at a line's end, and read a table for each stored predicate. See [`sql`](crate::sql).
     pub fn sql(&self, program: impl Into<Program>, target: &sql::Target) -> Result<String> {
-        let (request, control) = program.into().start()?;
-        self.trial().sql(&request, target, Context::new(&self.shared.strings, &control))
+        let (request, call) = program.into().start()?;
+        call.on(&mut self.trial(), |session, cx| session.sql(&request, target, cx))
     }
 
     /// A session that will be dropped.
@@ -95,7 +96,7 @@ impl Snapshot {
     /// Writes a program that rebuilds this state in an empty database: its declarations, rules,
     /// constraints and stored facts. Its comments put each of them back in its block.
     pub fn dump(&self, mut out: impl Write) -> Result<()> {
-        catalog::dump(&self.state, &mut out, Context::new(&self.shared.strings, &Control::default()))
+        catalog::dump(&self.state, &mut out, Context::new(&self.state.strings, &Control::default()))
     }
 }
 

@@ -1,15 +1,16 @@
 //! A transaction of several calls.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use juggledb_lang::Action;
 use serde::Serialize;
 
+use super::call::Call;
 use super::writer::WriteLock;
 use super::{Options, Outcome, Program, Snapshot, publish, rows};
 use crate::context::Context;
-use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::Staged;
 use crate::transaction::{Request, Session};
@@ -45,9 +46,9 @@ impl Transaction {
 
     /// Runs a program. Its `_` predicates last until the transaction ends.
     pub fn run(&mut self, program: impl Into<Program>) -> Result<Outcome> {
-        let (request, control) = program.into().start()?;
+        let (request, call) = program.into().start()?;
         let mut exports = Vec::new();
-        let report = self.attempt(&control, |session, cx| session.run(&request, &mut exports, cx))?;
+        let report = self.attempt(&call, |session, cx| session.run(&request, &mut exports, cx))?;
         self.exports.extend(exports);
         Ok(Outcome::new(report, Duration::ZERO))
     }
@@ -93,7 +94,7 @@ impl Transaction {
     /// The database with the changes so far, whether or not its constraints hold, and without `_` predicates.
     pub fn snapshot(&mut self) -> Result<Snapshot> {
         let state = self.attempt(&self.options.start(), |session, cx| session.current(cx))?;
-        Ok(Snapshot { state, shared: self.writer.shared.clone() })
+        Ok(Snapshot { state: Arc::new(state), shared: self.writer.shared.clone() })
     }
 
     /// Sets the options of the calls that take no [`Program`], the commit included.
@@ -103,12 +104,12 @@ impl Transaction {
 
     /// Checks the constraints and commits. The changes are durable when this returns; after an error
     /// they are rolled back.
-    pub fn commit(self) -> Result<()> {
-        let control = self.options.start();
+    pub fn commit(mut self) -> Result<()> {
+        let call = self.options.start();
         self.writer.claim();
-        let state = self.session.finish(Context::new(&self.writer.shared.strings, &control))?;
-        control.check()?;
-        self.writer.commit(state, control.threads())?;
+        let (state, changes) = call.on(&mut self.session, Session::finish)?;
+        call.control.check()?;
+        self.writer.commit(state, &changes, call.control.threads())?;
         publish(self.exports)
     }
 
@@ -132,30 +133,27 @@ impl Transaction {
     }
 
     fn remove(&mut self, work: impl FnOnce(&mut Session, &Request, Context) -> Result<()>) -> Result<()> {
-        let (nothing, control) = Program::new("").options(self.options.clone()).start()?;
-        self.attempt(&control, |session, cx| work(session, &nothing, cx))
+        let (nothing, call) = Program::new("").options(self.options.clone()).start()?;
+        self.attempt(&call, |session, cx| work(session, &nothing, cx))
     }
 
     /// Works on a copy of the session, which takes its place only on success.
     fn attempt<T>(
         &mut self,
-        control: &Control,
+        call: &Call,
         work: impl FnOnce(&mut Session, Context) -> Result<T>,
     ) -> Result<T> {
         self.writer.claim();
-        let mut session = self.session.clone();
-        let done = work(&mut session, Context::new(&self.writer.shared.strings, control))?;
-        self.session = session;
-        Ok(done)
+        self.session.attempt(|session| call.on(session, work))
     }
 
     /// Runs a program that only reads, and leaves nothing of it behind.
-    pub(super) fn read(&mut self, request: &Request, control: &Control) -> Result<Outcome> {
+    pub(super) fn read(&mut self, request: &Request, call: &Call) -> Result<Outcome> {
         if !request.parsed.is_read_only() {
             return Err(super::snapshot::only_reads());
         }
         let mut exports = Vec::new();
-        let report = self.attempt(control, |session, cx| session.run_apart(request, &mut exports, cx))?;
+        let report = self.attempt(call, |session, cx| session.run_apart(request, &mut exports, cx))?;
         self.exports.extend(exports);
         Ok(Outcome::new(report, Duration::ZERO))
     }

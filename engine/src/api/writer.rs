@@ -3,27 +3,22 @@
 //! One [`WriteLock`] exists at a time. Readers take the latest state under a lock that is held only to copy
 //! or swap a pointer, so they never wait for a writer's work. A state is published once it is durable.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
-use juggledb_lang::ir::Name;
 use juggledb_storage::{Dictionary, Store};
 
-use crate::catalog::State;
+use crate::catalog::{ChangeSet, State};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Default)]
 pub(super) struct Shared {
-    pub strings: Arc<Dictionary>,
     latest: Mutex<Arc<State>>,
     /// The thread that last used the writer, if there is one.
     writing: Mutex<Option<ThreadId>>,
     released: Condvar,
-    /// Those of the last commit.
-    blobs: Mutex<BTreeMap<Name, Arc<[u8]>>>,
     /// `None` in memory.
     pub store: Option<Store>,
 }
@@ -36,11 +31,8 @@ const PATIENCE_WITH_ITSELF: Duration = Duration::from_secs(2);
 
 impl Shared {
     pub fn on(store: Store) -> Result<Shared> {
-        let stored = store.state();
         Ok(Shared {
-            strings: store.strings(),
-            latest: Mutex::new(Arc::new(State::from_stored(&stored)?)),
-            blobs: Mutex::new(stored.blobs),
+            latest: Mutex::new(Arc::new(State::from_stored(&store.state(), store.strings())?)),
             store: Some(store),
             ..Shared::default()
         })
@@ -81,18 +73,18 @@ impl WriteLock {
     }
 
     /// Makes a state durable, and then the latest.
-    pub fn commit(&self, state: Arc<State>, threads: usize) -> Result<()> {
+    pub fn commit(&self, mut state: State, changes: &ChangeSet, threads: usize) -> Result<()> {
         let last = self.shared.latest();
-        if Arc::ptr_eq(&state, &last) {
+        if changes.is_empty() && Arc::ptr_eq(&state.catalog, &last.catalog) {
             return Ok(());
         }
-        if let Some(store) = &self.shared.store {
-            let mut blobs = lock(&self.shared.blobs);
-            let stored = state.to_stored(&last, blobs.clone());
-            store.commit(&stored, threads)?;
-            *blobs = stored.blobs;
-        }
-        *lock(&self.shared.latest) = state;
+        state.strings = match &self.shared.store {
+            Some(store) => {
+                store.apply(state.difference(&last, changes), threads).map(|()| store.strings())?
+            }
+            None => Dictionary::adopt(&last.strings, &state.strings)?,
+        };
+        *lock(&self.shared.latest) = Arc::new(state);
         Ok(())
     }
 }

@@ -39,7 +39,8 @@ pub(crate) fn dump(state: &State, out: &mut dyn Write, cx: Context) -> Result<()
     }
     out.line(format_args!("\n{INSERTED}"))?;
     for schema in schemas {
-        let mut rows = state.facts.tables[&schema.name].rows.flat()?;
+        let Some(table) = state.facts.tables.get(&schema.name) else { continue };
+        let mut rows = table.rows.flat()?;
         if let Some(claims) = state.facts.claims.get(&schema.name) {
             rows = rows.difference(&claims.stated_among(&rows)?)?.union(&claims.pinned.flat()?)?;
         }

@@ -7,17 +7,16 @@ use std::collections::BTreeMap;
 
 use juggledb_lang::ir::{Name, Schema};
 use juggledb_storage::{Relation, Run, Trie};
-use rustc_hash::FxHashMap;
 
 use crate::error::Result;
-use crate::maintain::among;
 use crate::table::Table;
+use crate::tracked::TrackedMap;
 
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
-    pub(super) tables: FxHashMap<Name, Table>,
+    pub(super) tables: TrackedMap<Name, Table>,
     /// Only of the predicates whose facts some block states.
-    pub(super) claims: FxHashMap<Name, Claims>,
+    pub(super) claims: TrackedMap<Name, Claims>,
 }
 
 #[derive(Clone)]
@@ -32,12 +31,12 @@ impl Claims {
     /// Those of `rows` that some block states.
     pub fn stated_among(&self, rows: &Trie) -> Result<Trie> {
         let none = Trie::empty(rows.arity());
-        self.stated.values().try_fold(none, |found, stated| Ok(found.union(&among(stated, rows)?)?))
+        self.stated.values().try_fold(none, |found, stated| Ok(found.union(&stated.among(rows)?)?))
     }
 }
 
 impl Facts {
-    pub fn tables(&self) -> &FxHashMap<Name, Table> {
+    pub fn tables(&self) -> &TrackedMap<Name, Table> {
         &self.tables
     }
 
@@ -54,7 +53,7 @@ impl Facts {
         self.tables.insert(schema.name.clone(), Table::empty(&schema.types));
     }
 
-    pub fn remove(&mut self, pred: &str) {
+    pub fn remove(&mut self, pred: &Name) {
         self.tables.remove(pred);
         self.claims.remove(pred);
     }
@@ -74,7 +73,7 @@ impl Facts {
 
     /// Makes `rows` all that a block states of a predicate, or with `None` ends its claim.
     pub fn restate(&mut self, pred: &Name, block: &Name, rows: Option<&Trie>) -> Result<Run> {
-        let held = self.tables[pred].rows.clone();
+        let held = self.rows_mut(pred).clone();
         let none = Trie::empty(held.arity());
         let unclaimed = || Claims { stated: BTreeMap::new(), pinned: none.clone().into() };
         let mut claims = self.claims.remove(pred).unwrap_or_else(unclaimed);
@@ -84,7 +83,7 @@ impl Facts {
 
         let only_here = |rows: &Trie| Ok::<_, crate::Error>(rows.difference(&claims.stated_among(rows)?)?);
         let (claimed, released) = (only_here(&moved.added)?, only_here(&moved.removed)?);
-        let pins = change(&mut claims.pinned, &among(&held, &claimed)?, &released)?;
+        let pins = change(&mut claims.pinned, &held.among(&claimed)?, &released)?;
         if rows.is_some() {
             claims.stated.insert(block.clone(), own);
         }
@@ -94,7 +93,7 @@ impl Facts {
         change(self.rows_mut(pred), &claimed, &released.difference(&pins.removed)?)
     }
 
-    fn rows_mut(&mut self, pred: &str) -> &mut Relation {
+    fn rows_mut(&mut self, pred: &Name) -> &mut Relation {
         &mut self.tables.get_mut(pred).expect("every predicate has a table of facts").rows
     }
 }

@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use juggledb_lang::Definition;
 use juggledb_lang::ir::{Name, Pred, Recursion, Schema, Stratum};
+use juggledb_storage::Dictionary;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use block::Block;
@@ -20,7 +21,7 @@ pub(crate) use dump::{Sections, dump};
 pub(crate) use facts::Facts;
 
 use crate::error::Result;
-use crate::maintain::Derived;
+use crate::maintain::{Derived, Installed};
 use crate::table::Table;
 
 /// The block of programs that name none. They add to it, and do not replace it.
@@ -32,9 +33,39 @@ pub(crate) struct State {
     /// Has a table for every predicate of the catalog.
     pub facts: Facts,
     pub derived: Derived,
+    /// Has every string of its rows. Whatever may add to them works on a fork.
+    pub strings: Arc<Dictionary>,
+}
+
+/// What a transaction has changed, beside the catalog. A commit stores this much and looks at nothing else.
+pub(crate) struct ChangeSet {
+    /// The predicates whose stored facts have changed, and those where the blocks' claims on them have.
+    pub facts: Vec<Name>,
+    pub claims: Vec<Name>,
+    /// The derived predicates whose rows have changed, and the tables that maintain them.
+    pub derived: Vec<Pred>,
+    /// The strata that have another maintenance plan, or none any more.
+    pub plans: Vec<Pred>,
+}
+
+impl ChangeSet {
+    pub fn is_empty(&self) -> bool {
+        self.facts.is_empty() && self.claims.is_empty() && self.derived.is_empty() && self.plans.is_empty()
+    }
 }
 
 impl State {
+    /// What has changed since this was last asked.
+    pub fn take_changes(&mut self) -> ChangeSet {
+        let (derived, plans) = self.derived.take_changed();
+        ChangeSet {
+            facts: self.facts.tables.take_changed(),
+            claims: self.facts.claims.take_changed(),
+            derived,
+            plans,
+        }
+    }
+
     /// All the rows of a predicate.
     pub fn table(&self, pred: &Pred) -> Option<&Table> {
         self.derived.table(pred).or_else(|| self.facts.tables().get(pred.named()?))
@@ -48,9 +79,9 @@ pub(crate) struct Catalog {
     /// The predicates that were imported or inserted into. They outlast the blocks that name them.
     pub kept: BTreeSet<Name>,
     blocks: BTreeMap<Name, Arc<Block>>,
-    /// Those of the blocks' rules, and then one for the violations of each constraint.
-    strata: Arc<[Stratum]>,
-    derived: Arc<FxHashSet<Pred>>,
+    /// The strata of the blocks' rules, and then one for the violations of each constraint. Those are
+    /// maintained as any other predicate, so a constraint is checked on the change.
+    installed: Arc<Installed>,
 }
 
 impl Catalog {
@@ -59,7 +90,11 @@ impl Catalog {
     }
 
     pub fn strata(&self) -> &[Stratum] {
-        &self.strata
+        &self.installed.strata
+    }
+
+    pub fn installed(&self) -> &Installed {
+        &self.installed
     }
 
     pub fn rules(&self) -> impl Iterator<Item = &Definition> {
@@ -68,7 +103,7 @@ impl Catalog {
 
     /// Whether a rule derives it.
     pub fn derives(&self, pred: &Pred) -> bool {
-        self.derived.contains(pred)
+        self.installed.derives(pred)
     }
 
     /// Replaces all the blocks, which have been checked against `schemas`.
@@ -79,17 +114,16 @@ impl Catalog {
         rules.sort_by_key(|definition| &definition.text);
         let mut strata =
             juggledb_lang::stratify(rules.iter().map(|definition| definition.rule.clone()).collect())?;
-        let mut derived: FxHashSet<Pred> =
-            strata.iter().flat_map(|stratum| &stratum.preds).cloned().collect();
+        let mut seen = FxHashSet::default();
         for constraint in blocks.values().flat_map(|block| &block.constraints) {
             let mut rule = constraint.rule.clone();
-            rule.head.pred = violations(&constraint.text);
-            if derived.insert(rule.head.pred.clone()) {
+            rule.head.pred = Pred::Violations(constraint.text.as_str().into());
+            if seen.insert(rule.head.pred.clone()) {
                 let preds = vec![rule.head.pred.clone()];
                 strata.push(Stratum { preds, rules: vec![rule], recursion: Recursion::None });
             }
         }
-        (self.blocks, self.strata, self.derived) = (blocks, strata.into(), Arc::new(derived));
+        (self.blocks, self.installed) = (blocks, Arc::new(Installed::new(strata)));
         Ok(())
     }
 
@@ -111,15 +145,14 @@ impl Catalog {
             for definition in &block.rules {
                 found.entry(definition.rule.head.pred.clone()).or_default().1.push(&*definition.text);
             }
-            found.extend(block.constraints.iter().map(|each| (violations(&each.text), Default::default())));
+            found.extend(
+                block
+                    .constraints
+                    .iter()
+                    .map(|each| (Pred::Violations(each.text.as_str().into()), Default::default())),
+            );
         }
         found.values_mut().for_each(|(_, texts)| texts.sort_unstable());
         found
     }
-}
-
-/// The predicate of the bindings that break a constraint. It is maintained as any other, so a constraint
-/// is checked on the change.
-pub(crate) fn violations(constraint: &str) -> Pred {
-    Pred::Violations(constraint.into())
 }

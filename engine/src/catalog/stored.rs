@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use juggledb_lang::Environment;
 use juggledb_lang::ir::{Name, Pred, Role, Schema, Type};
-use juggledb_storage::{Relation, State as Stored};
+use juggledb_storage::{Dictionary, Difference, Relation, State as Stored};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::facts::Claims;
-use super::{Block, Catalog, State};
+use super::{Block, Catalog, ChangeSet, State};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::maintain::{Derived, StoredPlan};
@@ -37,42 +37,47 @@ struct StoredBlock {
 }
 
 impl State {
-    /// `last` is the state of the last commit, and `blobs` are its blobs.
-    pub fn to_stored(&self, last: &State, mut blobs: BTreeMap<Name, Arc<[u8]>>) -> Stored {
+    /// What the store must change to go from `last`, the state of the last commit, to this one.
+    pub fn difference(&self, last: &State, changes: &ChangeSet) -> Difference {
+        let mut blobs = Vec::new();
         if !Arc::ptr_eq(&self.catalog, &last.catalog) {
-            blobs.retain(|name, _| !name.starts_with(BLOCK));
-            blobs.insert(PREDICATES.into(), json(&stored_predicates(&self.catalog)));
+            blobs.push((PREDICATES.into(), Some(json(&stored_predicates(&self.catalog)))));
+            blobs.extend(last.catalog.blocks().keys().map(|name| (format!("{BLOCK}{name}").into(), None)));
             for (name, block) in self.catalog.blocks() {
-                let states = block.states.iter().map(Name::to_string).collect();
-                blobs.insert(
-                    format!("{BLOCK}{name}").into(),
-                    json(&StoredBlock { text: block.text(), states }),
-                );
+                let stored = StoredBlock {
+                    text: block.text(),
+                    states: block.states.iter().map(Name::to_string).collect(),
+                };
+                blobs.push((format!("{BLOCK}{name}").into(), Some(json(&stored))));
             }
         }
-        if !self.derived.has_recipes_of(&last.derived) {
-            blobs.retain(|name, _| !name.starts_with(UPKEEP));
-            let recipes = self.derived.recipes().filter(|(pred, _)| pred.named().is_some());
-            blobs.extend(recipes.map(|(pred, recipe)| (format!("{UPKEEP}{pred}").into(), json(recipe))));
+        for pred in changes.plans.iter().filter(|pred| pred.named().is_some()) {
+            blobs.push((format!("{UPKEEP}{pred}").into(), self.derived.stored_plan(pred).map(json)));
         }
 
-        let mut relations = BTreeMap::new();
-        let mut put = |name: String, rows: &Relation| {
-            if !rows.is_empty() {
-                relations.insert(name.into(), rows.clone());
-            }
+        // Of two entries with one name, the later counts. An empty relation is not stored.
+        let mut relations = Vec::new();
+        let mut put = |name: String, rows: Option<&Relation>| {
+            relations.push((name.into(), rows.filter(|rows| !rows.is_empty()).cloned()));
         };
-        self.facts.tables.iter().for_each(|(pred, table)| put(format!("facts/{pred}"), &table.rows));
-        for (pred, claims) in &self.facts.claims {
-            put(format!("pinned/{pred}"), &claims.pinned);
-            claims.stated.iter().for_each(|(block, rows)| put(format!("stated/{pred}/{block}"), rows));
+        for pred in &changes.facts {
+            put(format!("facts/{pred}"), self.facts.tables.get(pred).map(|table| &table.rows));
         }
-        self.derived.tables().iter().for_each(|(name, table)| put(derived_name(name), &table.rows));
-        Stored { relations, blobs }
+        for pred in &changes.claims {
+            let (before, now) = (last.facts.claims.get(pred), self.facts.claims.get(pred));
+            put(format!("pinned/{pred}"), now.map(|claims| &claims.pinned));
+            for block in before.into_iter().chain(now).flat_map(|claims| claims.stated.keys()) {
+                put(format!("stated/{pred}/{block}"), now.and_then(|claims| claims.stated.get(block)));
+            }
+        }
+        for pred in &changes.derived {
+            put(derived_name(pred), self.derived.table(pred).map(|table| &table.rows));
+        }
+        Difference { relations, blobs, strings: Some(self.strings.clone()), ..Difference::default() }
     }
 
     /// Reads no rows.
-    pub fn from_stored(stored: &Stored) -> Result<State> {
+    pub fn from_stored(stored: &Stored, strings: Arc<Dictionary>) -> Result<State> {
         let catalog = read_catalog(stored)?;
         let table = |name: String, types: &[Type]| {
             let mut table = Table::empty(types);
@@ -83,7 +88,7 @@ impl State {
             }
             Ok(table)
         };
-        let mut state = State::default();
+        let mut state = State { strings, ..State::default() };
         for (pred, schema) in &catalog.schemas {
             state.facts.tables.insert(pred.clone(), table(format!("facts/{pred}"), &schema.types)?);
         }
@@ -92,20 +97,22 @@ impl State {
                 let schema =
                     catalog.schemas.get(pred).ok_or_else(|| damaged(format!("`{pred}` is missing")))?;
                 let pinned = table(format!("pinned/{pred}"), &schema.types)?.rows;
-                let claims = state.facts.claims.entry(pred.clone());
-                let claims = claims.or_insert(Claims { stated: BTreeMap::new(), pinned });
+                let mut claims =
+                    state.facts.claims.remove(pred).unwrap_or(Claims { stated: BTreeMap::new(), pinned });
                 claims
                     .stated
                     .insert(name.clone(), table(format!("stated/{pred}/{name}"), &schema.types)?.rows);
+                state.facts.claims.insert(pred.clone(), claims);
             }
         }
-        let recipe = |pred: &Pred| match stored.blobs.get(format!("{UPKEEP}{pred}").as_str()) {
+        let stored_plan = |pred: &Pred| match stored.blobs.get(format!("{UPKEEP}{pred}").as_str()) {
             Some(blob) => serde_json::from_slice(blob).ok(),
             None => pred.named().is_none().then(StoredPlan::plain),
         };
         let derived = |pred: &Pred, types: &[Type]| table(derived_name(pred), types);
-        state.derived = Derived::restore(catalog.strata(), &catalog.schemas, &recipe, &derived)?;
+        state.derived = Derived::restore(catalog.strata(), &catalog.schemas, &stored_plan, &derived)?;
         state.catalog = Arc::new(catalog);
+        state.take_changes();
         Ok(state)
     }
 }

@@ -6,12 +6,13 @@ use juggledb_lang::ir::{Atom, Expr, Fold, Literal, Pred, Recursion, Role, Rule, 
 use juggledb_storage::{Trie, Word};
 
 use super::combine::{Contribution, combine};
-use super::{Prepared, fixpoint};
+use super::driver::{Driver, Reuse};
+use super::fixpoint;
 use crate::context::Context;
 use crate::control::Progress;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::join;
-use crate::table::{Layout, Table, Tables};
+use crate::table::{Layout, Table, Tables, union_all};
 
 /// For each step to come, the rows that are already known of it.
 #[derive(Default)]
@@ -24,7 +25,7 @@ impl Agenda {
         }
         let trie = contribution.table.rows.flat()?;
         for at in 0..trie.level(0).len() {
-            let part = fixpoint::piece(&trie, at..at + 1)?;
+            let part = trie.slice(at..at + 1)?;
             let mut own = contribution.clone();
             own.table = Table::new(own.table.layouts, part.clone());
             self.0.entry(part.level(0).key(0)?).or_default().push((pred.clone(), own));
@@ -34,21 +35,18 @@ impl Agenda {
 }
 
 /// Some rules, ready to run at each step.
-struct Stage {
+struct Phase {
     rules: Vec<Rule>,
-    prepared: Prepared,
+    driver: Driver,
 }
 
-impl Stage {
-    fn new(rules: Vec<Rule>) -> Stage {
-        Stage {
-            prepared: Prepared::with_ints(rules.clone(), rules.iter().map(Contribution::ints).collect()),
-            rules,
-        }
+impl Phase {
+    fn new(rules: Vec<Rule>) -> Phase {
+        Phase { driver: Driver::new(rules.clone(), Reuse::WithinCall), rules }
     }
 
     fn run(&mut self, tables: &Tables, cx: Context) -> Result<Vec<(Pred, Contribution)>> {
-        let results = self.rules.iter().zip(self.prepared.run(tables, cx)?);
+        let results = self.rules.iter().zip(self.driver.run(tables, cx)?);
         Ok(results.map(|(rule, table)| (rule.head.pred.clone(), Contribution::of(rule, table))).collect())
     }
 }
@@ -67,34 +65,34 @@ pub(super) fn evaluate(
         agenda.add(pred, Contribution::facts(tables[pred].clone()))?;
         own.insert(pred.clone(), Table::empty(&stratum.rule_of(pred).head_types()));
     }
-    Stage::new(start).run(&own, cx)?.into_iter().try_for_each(|(pred, rows)| agenda.add(&pred, rows))?;
+    Phase::new(start).run(&own, cx)?.into_iter().try_for_each(|(pred, rows)| agenda.add(&pred, rows))?;
     for rule in same.iter_mut().chain(&mut next) {
         pin_to_step(rule, preds, &mut agenda, &own, cx)?;
     }
     let inner = juggledb_lang::stratify(same)
         .map_err(|_| Error::new(ErrorKind::Stratification, "the rules of one step have a cycle"))?;
     let is_inner = |pred: &Pred| inner.iter().any(|stratum| stratum.preds.contains(pred));
-    let mut stages: Vec<(Vec<Pred>, Option<Stage>)> =
+    let mut phases: Vec<(Vec<Pred>, Option<Phase>)> =
         vec![(preds.iter().filter(|pred| !is_inner(pred)).cloned().collect(), None)];
     for stratum in &inner {
-        stages.push((
+        phases.push((
             stratum.preds.clone(),
-            (stratum.recursion == Recursion::None).then(|| Stage::new(stratum.rules.clone())),
+            (stratum.recursion == Recursion::None).then(|| Phase::new(stratum.rules.clone())),
         ));
     }
-    let (mut next, mut done) = (Stage::new(next), vec![Vec::new(); preds.len()]);
+    let (mut next, mut done) = (Phase::new(next), vec![Vec::new(); preds.len()]);
     let (mut round, mut rows) = (0, 0);
     while let Some((step, mut known)) = agenda.0.pop_first() {
         cx.control.check()?;
         cx.control.report(Progress::Round { name: preds[0].name(), round, rows });
         own.insert(preds[0].with(Role::Step), Table::new([Layout::Int], Trie::from_rows(1, &[step])?));
-        for (index, (preds, stage)) in stages.iter_mut().enumerate() {
-            known.extend(stage.as_mut().map(|stage| stage.run(&own, cx)).transpose()?.into_iter().flatten());
+        for (index, (preds, phase)) in phases.iter_mut().enumerate() {
+            known.extend(phase.as_mut().map(|phase| phase.run(&own, cx)).transpose()?.into_iter().flatten());
             for pred in &*preds {
                 let all = known.extract_if(.., |(name, _)| name == pred).map(|(_, rows)| rows).collect();
                 own.insert(pred.clone(), combine(stratum.rule_of(pred), all, cx)?);
             }
-            if index > 0 && stage.is_none() {
+            if index > 0 && phase.is_none() {
                 fixpoint::evaluate(&inner[index - 1], &mut own, cx)?;
             }
         }
@@ -104,13 +102,11 @@ pub(super) fn evaluate(
         }
         next.run(&own, cx)?.into_iter().try_for_each(|(pred, rows)| agenda.add(&pred, rows))?;
         round += 1;
+        cx.trace.inspect(|trace| trace.note_round(round));
     }
     for (pred, tries) in preds.iter().zip(done) {
         let Table { layouts, rows } = &own[pred];
-        tables.insert(
-            pred.clone(),
-            Table::new(layouts.clone(), join::union_all(tries, rows.arity(), cx.control)?),
-        );
+        tables.insert(pred.clone(), Table::new(layouts.clone(), union_all(tries, rows.arity(), cx.control)?));
     }
     Ok(())
 }
@@ -130,7 +126,7 @@ fn pin_to_step(
     let Some(step) = step_read(rule, cycle) else { return Ok(()) };
     let mut steps = Rule { fold: Fold::Each, ..rule.clone() };
     (steps.head.args, steps.head.is_function, steps.head.combine) = (vec![step.clone()], false, None);
-    for table in super::answer(&[&steps], tables, cx)? {
+    for table in Driver::new(vec![steps], Reuse::Never).run(tables, cx)? {
         table.rows.for_each_row(|row| _ = agenda.0.entry(row[0]).or_default())?;
     }
     let var = rule.fresh(Type::Int);

@@ -5,10 +5,12 @@ use juggledb_lang::ir::{
     Pred, Role, Rule, Term, Type, Var, VarInfo,
 };
 
+use juggledb_storage::Trie;
+
 use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::join::{self, Ints};
-use crate::table::{Layout, Table, Tables, decode};
+use crate::table::{Layout, Table, Tables, decode, union_all};
 
 /// Some rows for a predicate.
 #[derive(Clone)]
@@ -27,11 +29,6 @@ impl Contribution {
     pub fn of(rule: &Rule, table: Table) -> Contribution {
         Contribution { table, operator: rule.head.combine, origin: Some(rule.origin.clone()) }
     }
-
-    /// A short form's value is no answer yet, so it may be too large for one.
-    pub fn ints(rule: &Rule) -> Ints {
-        if rule.head.combine.is_some() { Ints::Wide } else { Ints::Checked }
-    }
 }
 
 /// The union of the facts and the plain rules' rows, which counts as one more contribution beside the short forms'.
@@ -45,7 +42,7 @@ pub(super) fn combine(like: &Rule, mut all: Vec<Contribution>, cx: Context) -> R
     } else if !plain.is_empty() {
         let tries =
             plain.iter().map(|contribution| contribution.table.rows.flat()).collect::<Result<_, _>>()?;
-        base = Table::new(base.layouts, join::union_all(tries, base.rows.arity(), cx.control)?);
+        base = Table::new(base.layouts, union_all(tries, base.rows.arity(), cx.control)?);
     }
     if let Some(origin) = plain
         .iter()
@@ -124,4 +121,22 @@ pub(crate) fn check_keys(name: &str, types: &[Type], table: &Table, cx: Context)
     let message = format!("`{name}[{keys}]` would be both {} and {}", shown(0, value)?, shown(1, value)?);
     Err(Error::new(ErrorKind::KeyConflict, message)
         .with_hint("a function has one value per key: combine the values with `+=`, `min=` or `max=`, replace one with `^`, or use a relation"))
+}
+
+/// Looking a key up costs about as much as scanning this many rows.
+const ROWS_PER_LOOKUP: usize = 32;
+
+/// Fails if a function has two values for a key, given that only the rows of `added` can cause that.
+pub(crate) fn check_added_keys(
+    name: &str,
+    types: &[Type],
+    function: &Table,
+    added: &Trie,
+    cx: Context,
+) -> Result<()> {
+    if added.len() * ROWS_PER_LOOKUP >= function.len() {
+        return check_keys(name, types, function, cx);
+    }
+    let rivals = function.rows.matching(added, function.key_width())?;
+    check_keys(name, types, &Table::new(function.layouts.clone(), rivals), cx)
 }

@@ -1,16 +1,18 @@
-//! Semi-naive evaluation, slices and priorities against running every rule until nothing changes.
+//! Semi-naive evaluation, slices and priorities against running every rule until nothing changes; and
+//! streaming against storing every predicate.
 
 use fastrand::Rng;
 use juggledb_lang::ir::{Rule, Type};
 use juggledb_storage::{Dictionary, Trie};
 
 use super::combine::{Contribution, combine};
-use super::evaluate;
+use super::{derive, evaluate};
 use crate::context::Context;
 use crate::control::Control;
 use crate::error::{ErrorKind, Result};
 use crate::exec::join::{self, Ints};
 use crate::table::{Table, Tables};
+use crate::trace::Trace;
 
 fn checked(text: &str) -> Vec<Rule> {
     let text = format!("w[a, b] = c -> int(a), int(b), int(c). {text}");
@@ -49,7 +51,7 @@ fn naively(rules: &[Rule], mut tables: Tables, rounds: usize, cx: Context) -> Op
 }
 
 fn cleverly(rules: &[Rule], mut tables: Tables, cx: Context) -> Result<Tables> {
-    evaluate(&juggledb_lang::stratify(rules.to_vec()).unwrap(), &mut tables, cx).map(|()| tables)
+    derive(&juggledb_lang::stratify(rules.to_vec()).unwrap(), &mut tables, cx).map(|()| tables)
 }
 
 fn rows(table: &Table) -> Vec<i64> {
@@ -104,4 +106,52 @@ fn negative_edges_are_an_error_exactly_where_they_make_a_cycle() {
         }
     }
     assert!((1..60).contains(&cycles));
+}
+
+#[test]
+fn a_streamed_predicate_gives_its_readers_what_a_stored_one_does() {
+    let (strings, control) = (Dictionary::default(), Control::default());
+    let sums = "p[a, c] += w[a, b] * w[b, c].";
+    let programs = [
+        (sums, "out[] += p[a, c] * p[a, c]."),
+        (sums, "q[a, d] max= p[a, c] <- w(c, d, _). out[] min= q[_, _]."),
+        (sums, "out[] += v * c <- p[_, c] = v."),
+        (sums, "out[] += 1 <- p[a, a] = _."),
+        (sums, "out(n, m, s) <- agg<<n = count(), m = max(v), s = avg(v)>> p[_, _] = v."),
+        (sums, "out(n, d) <- agg<<n = count(), d = count_distinct(v)>> p[_, _] = v."),
+        (sums, "out(c, n, s) <- agg<<n = count(), s = total(v)>> p[_, c] = v."),
+        (sums, "out(c) <- p[_, c] = v, v > 9."),
+        (sums, "out[] = s <- agg<<s = total{c} max{a} (p[a, c])>>."),
+        (sums, "out(a, c) <- agg<<s = argmax{c, a} (p[a, c] % 3)>>."),
+        (sums, "q[a] += p[a, _]. out[] max= q[_]."),
+        (
+            "p(a, c, n, m) <- agg<<n = count(), m = min(b)>> w(a, b, _), w(b, c, _).",
+            "out[] += n * m <- p(_, _, n, m).",
+        ),
+        ("p(a, c) <- w(a, b, _), w(b, c, _).", "out[] += 1 <- p(_, _)."),
+        // Some totals are NaN.
+        ("p[a, c] += 1e308 * (n - 9.5) * 9.0 <- w(a, b, n), w(b, c, _).", "out[] += 1 <- p[_, _] = _."),
+    ];
+    let mut streamed = 0;
+    for (definition, readers) in programs {
+        let mut rules = checked(&format!("{definition} {readers}"));
+        let strata = juggledb_lang::stratify(rules.clone()).unwrap();
+        let wanted = [rules.pop().unwrap()];
+        let (last, strata) = strata.split_last().unwrap();
+        let trace = Trace::default();
+        let cx = Context::new(&strings, &control);
+        for seed in 0..30 {
+            let mut stored = random_graph(&mut Rng::with_seed(seed), 0);
+            let traced = Context { trace: Some(&trace), ..cx };
+            let found = evaluate(strata, &wanted, &|_| false, &mut stored.clone(), traced).unwrap();
+            strata
+                .iter()
+                .chain([last])
+                .for_each(|one| derive(std::slice::from_ref(one), &mut stored, cx).unwrap());
+            assert_eq!(rows(&found[0]), rows(&stored[&"out".into()]), "seed {seed}: {definition} {readers}");
+        }
+        let runs = trace.take().into_iter().flat_map(|stage| stage.plans);
+        streamed += usize::from(runs.flat_map(|run| run.figures).any(|figures| figures.is_streamed));
+    }
+    assert_eq!(streamed, programs.len());
 }

@@ -51,6 +51,7 @@ fn a_table_that_is_read_at_constants_still_has_its_statistics() {
         .as_array()
         .unwrap()
         .iter()
+        .filter(|step| step["head"] != "w:by1:magic")
         .map(|step| (step["bound"].as_f64(), step["rows"].as_u64()));
     assert_eq!(sizes.collect::<Vec<_>>(), [(Some(8000.0), Some(400)); 2]);
 }

@@ -142,3 +142,19 @@ pub(crate) fn aggregates(rule: &Rule) -> &[Aggregate] {
         _ => &[],
     }
 }
+
+/// Whether a rule may add strings to the dictionary. Their ids would depend on how its threads interleave.
+pub(crate) fn makes_strings(rule: &Rule) -> bool {
+    let mut exprs: Vec<&Expr> = rule.head.args.iter().collect();
+    for literal in &rule.body {
+        literal.walk(&mut |literal| match literal {
+            Literal::Compare(_, left, right) if left.var().or(right.var()).is_none() => {}
+            other => exprs.extend(other.exprs()),
+        });
+    }
+    let mut found = false;
+    for expr in exprs {
+        expr.walk(&mut |expr| found |= matches!(expr, Expr::Call(op, _) if op.makes_strings()));
+    }
+    found
+}

@@ -115,15 +115,14 @@ impl Model {
     /// Evidence of weight 0 is an [`ErrorKind::Constraint`]. A model that is too wide for the memory
     /// limit or, without one, for the machine is an [`ErrorKind::Limit`].
     pub fn infer(&self, task: &Task, options: &Options) -> Result<Inference> {
-        let room = options.start().max_memory().into_iter().chain(memory::available()).min();
-        let control = room.into_iter().fold(options.clone(), Options::max_memory).start();
-        run::run(&self.network, &self.compile(task, &control)?, &control)
+        let room = options.start().control.max_memory().into_iter().chain(memory::available()).min();
+        let call = room.into_iter().fold(options.clone(), Options::max_memory).start();
+        run::run(&self.network, &self.compile(task, &call.control)?, call.context(&Default::default()))
     }
 
     /// The functions and rules that [`Model::infer`] runs, as a program with queries for the results.
     pub fn program(&self, task: &Task, options: &Options) -> Result<String> {
-        let control = options.start();
-        Ok(emit::text(&self.network, &self.compile(task, &control)?))
+        Ok(emit::text(&self.network, &self.compile(task, &options.start().control)?))
     }
 
     fn compile(&self, task: &Task, control: &Control) -> Result<Program> {

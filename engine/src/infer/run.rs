@@ -2,14 +2,13 @@
 //!
 //! A table is dropped after the last rule that reads it.
 
-use juggledb_storage::{Column, Dictionary, Trie, Word, float_to_word, word_to_float};
+use juggledb_storage::{Column, Trie, Word, float_to_word, word_to_float};
 
 use super::memory;
 use super::model::Network;
 use super::program::{Definition, Id, Program, Results};
 use super::reduce::{Potential, impossible};
 use crate::context::Context;
-use crate::control::Control;
 use crate::error::{ErrorKind, Result};
 use crate::exec;
 use crate::table::{Layout, Table, Tables};
@@ -50,9 +49,9 @@ impl Inference {
     }
 }
 
-pub(super) fn run(network: &Network, program: &Program, control: &Control) -> Result<Inference> {
-    memory::check(program, control.max_memory())?;
-    let tables = evaluate(program, control).map_err(|error| match error.kind() {
+pub(super) fn run(network: &Network, program: &Program, cx: Context) -> Result<Inference> {
+    memory::check(program, cx.control.max_memory())?;
+    let tables = evaluate(program, cx).map_err(|error| match error.kind() {
         ErrorKind::Limit => memory::too_wide(program, error.message()),
         _ => error,
     })?;
@@ -80,16 +79,14 @@ pub(super) fn run(network: &Network, program: &Program, control: &Control) -> Re
 }
 
 /// Computes the results' tables, none of which is empty.
-fn evaluate(program: &Program, control: &Control) -> Result<Tables> {
-    let strings = Dictionary::default();
-    let cx = Context::new(&strings, control);
+fn evaluate(program: &Program, cx: Context) -> Result<Tables> {
     let mut tables = Tables::default();
     for (predicate, released) in program.predicates.iter().zip(program.releases()) {
         let table = match &predicate.definition {
             Definition::Facts(potential) => table_of(potential)?,
             _ => {
                 let rule = program.rule(predicate);
-                exec::answer(&Vec::from_iter(&rule), &tables, cx)?.remove(0)
+                exec::answer(Vec::from_iter(rule), &tables, cx)?.remove(0)
             }
         };
         if table.is_empty() {

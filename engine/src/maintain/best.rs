@@ -9,7 +9,6 @@ use juggledb_lang::ir::{Cmp, Combine, Expr, Fold, Literal, Op, Pred, Rule, Sign,
 use juggledb_storage::{Relation, Run, Trie, Word, word_to_float};
 
 use super::groups::is_reproducible;
-use super::rows::{rows_at, try_rows};
 use crate::error::Result;
 use crate::rewrite::delta::changed_reads;
 use crate::table::{Layout, Table};
@@ -103,9 +102,9 @@ pub(super) fn improvements(function: &Relation, candidates: &Trie, combine: Comb
         _ => best.extend(row),
     })?;
     let (mut added, mut removed, mut held) = (Vec::new(), Vec::new(), Vec::new());
-    try_rows(&Trie::from_rows(arity, &best)?, |row| {
+    Trie::from_rows(arity, &best)?.try_for_each_row(|row| -> Result<()> {
         held.clear();
-        rows_at(function, &row[..keys], &mut held)?;
+        function.rows_at(&row[..keys], &mut held)?;
         if held.last().is_none_or(|&old| is_better(row[keys], old)) {
             added.extend(row);
             removed.extend(&held);

@@ -1,4 +1,4 @@
-//! The tables that one node's delta rules read: its inputs before and after a change, and the change.
+//! A delta context: the tables that one node's delta rules read: its inputs before and after a change, and the change.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::context::Context;
 use crate::error::Result;
-use crate::exec;
+use crate::exec::{Driver, Reuse};
 use crate::rewrite::delta::{Focused, changed_reads};
 use crate::table::{Table, Tables};
 
@@ -130,7 +130,7 @@ impl<'a> DeltaContext<'a> {
 
 /// The plans of the delta rules that a node ran last, the latest first. Commits tend to be alike.
 #[derive(Default)]
-pub(super) struct Plans(Mutex<Vec<(Vec<Rule>, exec::Prepared)>>);
+pub(super) struct Plans(Mutex<Vec<(Vec<Rule>, Driver)>>);
 
 const PLANS_KEPT: usize = 16;
 
@@ -138,12 +138,12 @@ impl Plans {
     fn run(&self, rules: &[Rule], tables: &Tables, cx: Context) -> Result<Vec<Table>> {
         let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let found = kept().extract_if(.., |(planned, _)| planned == rules).next();
-        let (rules, mut prepared) =
-            found.unwrap_or_else(|| (rules.to_vec(), exec::Prepared::new(rules.to_vec())));
-        let answers = prepared.run(tables, cx)?;
+        let (rules, mut driver) =
+            found.unwrap_or_else(|| (rules.to_vec(), Driver::new(rules.to_vec(), Reuse::AcrossCalls)));
+        let answers = driver.run(tables, cx)?;
         let mut kept = kept();
         kept.truncate(PLANS_KEPT - 1);
-        kept.insert(0, (rules, prepared));
+        kept.insert(0, (rules, driver));
         Ok(answers)
     }
 }

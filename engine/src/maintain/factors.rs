@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::Schemas;
 use crate::context::Context;
 use crate::error::Result;
-use crate::plan::{self, Plan};
+use crate::plan::{self, Options, Plan, Statistics, Trust};
 use crate::rewrite::delta::head;
 use crate::table::Tables;
 
@@ -34,7 +34,10 @@ pub(super) fn is_oversized(factor: f64, inputs: usize, slack: f64) -> bool {
 
 /// The plan of a stratum without recursion, if it has factors, or makes a total and a count of an average.
 pub(crate) fn plan(stratum: &Stratum, tables: &Tables, cx: Context) -> Result<Option<Plan>> {
-    let plan = plan::plan_lasting(&stratum.rules.iter().collect::<Vec<_>>(), tables, cx)?;
+    // Its factors will outlive the present data. Only an infinity can break it.
+    let options = Options { trust: Trust::Finiteness, annotate: true, inlined: 0 };
+    let plan =
+        plan::plan(&Vec::from_iter(&stratum.rules), Statistics::Measured(tables), options, cx.control)?;
     let averages = |rule: &Rule| match &rule.fold {
         Fold::Groups { aggregates, .. } => {
             aggregates.iter().any(|each| matches!(each.aggregator, Aggregator::Statistic(Statistic::Avg, _)))

@@ -15,7 +15,6 @@ use juggledb_lang::ir::{
 use juggledb_storage::{Run, Trie, Word, float_to_word, word_to_float};
 
 use super::context::{DeltaContext, Deltas, Precision};
-use super::rows::{matching, rows_at};
 use crate::error::Result;
 use crate::rewrite::delta::{head, restricted};
 use crate::table::{Layout, Table};
@@ -47,7 +46,7 @@ enum Adjust {
 const MOST_CANCELLED: f64 = 16.0;
 
 /// or when this many times its size has passed through it. Its relative error so stays below 1e-12.
-const MOST_CHURN: f64 = 4096.0;
+const MOST_PASSED: f64 = 4096.0;
 
 /// The deltas' rows for one group, without the keys.
 #[derive(Default)]
@@ -73,9 +72,9 @@ impl Groups {
         Groups { rule: rule.clone(), keys, width, adjustable: adjustable(rule, keys) }
     }
 
-    /// The table of churn and its types, if there are float totals. It has a row for each group that has been
+    /// The table of rounding-error bounds and its types, if there are float totals. It has a row for each group that has been
     /// adjusted since it was computed: for each total, the sum of the sizes of all that has been added up.
-    pub fn churn(&self) -> Option<(Pred, Vec<Type>)> {
+    pub fn error_bounds(&self) -> Option<(Pred, Vec<Type>)> {
         let (_, adjusts) = self.adjustable.as_ref()?;
         let floats = adjusts.iter().filter(|&&adjust| adjust == Adjust::FloatTotal).map(|_| Type::Float);
         let keys = self.rule.head.args[..self.keys].iter().map(|key| key.ty(&self.rule.vars));
@@ -83,7 +82,7 @@ impl Groups {
         (types.len() > self.keys).then(|| (self.rule.head.pred.with(Role::RoundingErrors), types))
     }
 
-    /// The change to the rule's table and then to that of churn, or `None` if they are better computed afresh.
+    /// The change to the rule's table and then to that of error bounds, or `None` if they are better computed afresh.
     pub fn follow(&self, context: &mut DeltaContext) -> Result<Option<Vec<Run>>> {
         let mut deltas = Deltas::default();
         let followed = match &self.adjustable {
@@ -96,24 +95,24 @@ impl Groups {
         }
         let tallies = self.tally(deltas, context)?;
         let table = context.tables[&self.rule.head.pred].clone();
-        let churn = self.churn().map(|(name, _)| context.tables[&name].rows.clone());
+        let errors = self.error_bounds().map(|(name, _)| context.tables[&name].rows.clone());
 
         let (mut overdeleted, mut any_stale) = (Vec::new(), false);
-        let (mut old, mut new, mut old_churn, mut new_churn) =
+        let (mut old, mut new, mut old_bounds, mut new_bounds) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (index, (key, tally)) in tallies.iter().enumerate() {
             if index % 4096 == 0 {
                 context.cx.control.check()?;
             }
-            let (held, churned) = (old.len() + self.width, old_churn.len() + self.width);
+            let (held, passed) = (old.len() + self.width, old_bounds.len() + self.width);
             if self.adjustable.is_some() {
-                rows_at(&table.rows, key, &mut old)?;
+                table.rows.rows_at(key, &mut old)?;
             }
-            churn.iter().try_for_each(|churn| rows_at(churn, key, &mut old_churn))?;
-            match self.adjust(old.get(held..), old_churn.get(churned..), tally) {
-                Some((values, churns)) => {
+            errors.iter().try_for_each(|errors| errors.rows_at(key, &mut old_bounds))?;
+            match self.adjust(old.get(held..), old_bounds.get(passed..), tally) {
+                Some((values, bounds)) => {
                     new.extend(key.iter().chain(&values));
-                    new_churn.extend(key.iter().chain(&churns));
+                    new_bounds.extend(key.iter().chain(&bounds));
                 }
                 None => {
                     overdeleted.extend(key);
@@ -125,13 +124,14 @@ impl Groups {
         let (mut old, mut new) = (rows(table.rows.arity(), &old)?, rows(table.rows.arity(), &new)?);
         if any_stale {
             let overdeleted = if self.keys == 0 { Trie::unit() } else { rows(self.width, &overdeleted)? };
-            old = old.union(&matching(&table.rows, &overdeleted, self.width)?)?;
+            old = old.union(&table.rows.matching(&overdeleted, self.width)?)?;
             new = new.union(&self.compute(overdeleted, &table, context)?)?;
         }
         let mut changes = vec![Run { added: new.difference(&old)?, removed: old.difference(&new)? }];
-        if let Some(churn) = churn {
-            changes
-                .push(churn.effective(&rows(churn.arity(), &new_churn)?, &rows(churn.arity(), &old_churn)?)?);
+        if let Some(errors) = errors {
+            changes.push(
+                errors.effective(&rows(errors.arity(), &new_bounds)?, &rows(errors.arity(), &old_bounds)?)?,
+            );
         }
         Ok(Some(changes))
     }
@@ -181,11 +181,11 @@ impl Groups {
         Ok(tallies)
     }
 
-    /// A group's new values and churn, or `None` if it has to be computed afresh.
+    /// A group's new values and error bounds, or `None` if it has to be computed afresh.
     fn adjust(
         &self,
         held: Option<&[Word]>,
-        churn: Option<&[Word]>,
+        errors: Option<&[Word]>,
         tally: &Tally,
     ) -> Option<(Vec<Word>, Vec<Word>)> {
         let (_, adjusts) = self.adjustable.as_ref()?;
@@ -195,7 +195,7 @@ impl Groups {
         if held.is_none() && !tally.losses.is_empty() {
             return None;
         }
-        let (mut values, mut churns, mut at) = (Vec::new(), Vec::new(), 0);
+        let (mut values, mut bounds, mut at) = (Vec::new(), Vec::new(), 0);
         for (column, &adjust) in adjusts.iter().enumerate() {
             let old = held.map(|held| held[column]);
             let (gains, losses) =
@@ -219,17 +219,17 @@ impl Groups {
                     let terms = [terms(&tally.gains, 1.0), terms(&tally.losses, -1.0)].concat();
                     let total = old + terms.iter().sum::<f64>();
                     let size = old.abs() + terms.iter().map(|term| term.abs()).sum::<f64>();
-                    let churned = size
-                        + churn
-                            .and_then(|churn| churn.get(churns.len()))
+                    let passed = size
+                        + errors
+                            .and_then(|errors| errors.get(bounds.len()))
                             .map_or(0.0, |&word| word_to_float(word));
-                    if !(churned.is_finite()
+                    if !(passed.is_finite()
                         && size / MOST_CANCELLED <= total.abs()
-                        && churned / MOST_CHURN <= total.abs())
+                        && passed / MOST_PASSED <= total.abs())
                     {
                         return None;
                     }
-                    churns.push(float_to_word(churned));
+                    bounds.push(float_to_word(passed));
                     exists = true;
                     float_to_word(total)
                 }
@@ -248,7 +248,7 @@ impl Groups {
             });
             at += if adjust == Adjust::FloatTotal { 2 } else { 1 };
         }
-        exists.then_some((values, churns))
+        exists.then_some((values, bounds))
     }
 
     /// The rows of some groups, from all their bindings.

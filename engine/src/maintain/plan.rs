@@ -30,7 +30,7 @@ pub(crate) struct StoredPlan {
     pub(super) steps: Vec<Step>,
 }
 
-/// Changes whenever a recipe would give other parts than it did.
+/// Changes whenever a stored plan would give other parts than it did.
 pub(super) const SCHEME: u32 = 1;
 
 impl StoredPlan {
@@ -41,7 +41,7 @@ impl StoredPlan {
 }
 
 pub(super) struct MaintenancePlan {
-    pub recipe: StoredPlan,
+    pub stored: StoredPlan,
     /// The stratum's, by name.
     pub preds: Vec<Pred>,
     /// What the stratum reads of others, and the stored facts of its own predicates.
@@ -69,7 +69,7 @@ pub(super) enum Method {
 }
 
 impl MaintenancePlan {
-    pub fn new(stratum: &Stratum, recipe: StoredPlan, known: &Schemas) -> MaintenancePlan {
+    pub fn new(stratum: &Stratum, stored: StoredPlan, known: &Schemas) -> MaintenancePlan {
         let mut preds = stratum.preds.clone();
         preds.sort();
         let schemas: FxHashMap<_, _> =
@@ -77,12 +77,12 @@ impl MaintenancePlan {
         let inputs =
             inputs(stratum).into_iter().chain(preds.iter().map(|pred| pred.with(Role::Facts))).collect();
         let mut builder = Builder { nodes: Vec::new(), schemas: schemas.clone(), parts: 0 };
-        match builder.stratum(stratum, &preds, &recipe, known) {
+        match builder.stratum(stratum, &preds, &stored, known) {
             Some(()) => {
-                MaintenancePlan { recipe, preds, inputs, nodes: builder.nodes, schemas: builder.schemas }
+                MaintenancePlan { stored, preds, inputs, nodes: builder.nodes, schemas: builder.schemas }
             }
             None => {
-                MaintenancePlan { recipe: StoredPlan::default(), preds, inputs, nodes: Vec::new(), schemas }
+                MaintenancePlan { stored: StoredPlan::default(), preds, inputs, nodes: Vec::new(), schemas }
             }
         }
     }
@@ -100,23 +100,23 @@ impl Builder {
         &mut self,
         stratum: &Stratum,
         preds: &[Pred],
-        recipe: &StoredPlan,
+        stored: &StoredPlan,
         known: &Schemas,
     ) -> Option<()> {
-        if recipe.scheme != SCHEME {
+        if stored.scheme != SCHEME {
             return None;
         }
         let mut rules = stratum.rules.clone();
-        if !recipe.steps.is_empty() {
+        if !stored.steps.is_empty() {
             let factors;
-            (factors, rules) = factors::read(&recipe.steps, stratum, known)?;
+            (factors, rules) = factors::read(&stored.steps, stratum, known)?;
             for factor in factors {
                 self.schemas.insert(factor.head.pred.clone(), schema_of(&factor));
                 self.define(vec![factor]);
             }
         }
         let origin = &stratum.rules[0].origin;
-        for pred in preds.iter().filter(|pred| recipe.facts.iter().any(|each| **each == **pred.name())) {
+        for pred in preds.iter().filter(|pred| stored.facts.iter().any(|each| **each == **pred.name())) {
             rules.push(copy(&pred.with(Role::Facts), pred, &self.schemas[pred], origin));
         }
         let combine = rules.iter().find_map(|rule| rule.head.combine);
@@ -139,10 +139,10 @@ impl Builder {
     }
 
     fn groups(&mut self, groups: Groups, rules: Vec<Rule>) {
-        let churn = groups.churn();
+        let errors = groups.error_bounds();
         let stratum = Stratum { preds: vec![rules[0].head.pred.clone()], rules, recursion: Recursion::None };
         let node = self.push(stratum, Method::Groups(Box::new(groups)));
-        if let Some((name, types)) = churn {
+        if let Some((name, types)) = errors {
             node.outputs.push(name.clone());
             self.schemas.insert(
                 name.clone(),

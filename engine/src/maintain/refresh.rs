@@ -1,5 +1,6 @@
-//! One pass over the strata, in which each follows the changes of its inputs or is computed afresh.
+//! One pass over the strata that a change bears on, in which each follows the changes of its inputs or is computed afresh.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use juggledb_lang::ir::{Name, Pred, Recursion, Role, Stratum};
@@ -9,13 +10,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::context::{Change, DeltaContext};
 use super::factors::inputs;
 use super::plan::{MaintenancePlan, Method, Node, StoredPlan};
-use super::rows::{check_added_keys, compose};
-use super::{Derived, Pending, Schemas, best, factors, key};
+use super::{Derived, Installed, Pending, Schemas, best, factors, key};
 use crate::context::Context;
 use crate::control::Progress;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec;
 use crate::table::{Table, Tables};
+use crate::tracked::TrackedMap;
 
 /// A changed row costs about as much as this many rows do in a computation from scratch.
 const ROWS_PER_CHANGE: usize = 8;
@@ -30,7 +31,7 @@ const SMALL_INPUT: u64 = 1024;
 struct Pass<'a> {
     derived: &'a mut Derived,
     schemas: &'a Schemas,
-    facts: &'a FxHashMap<Name, Table>,
+    facts: &'a TrackedMap<Name, Table>,
     changes: FxHashMap<Pred, Change>,
     /// The tables that have changed in a way that is not known.
     replaced: FxHashSet<Pred>,
@@ -42,74 +43,82 @@ struct Pass<'a> {
 
 pub(super) fn refresh(
     derived: &mut Derived,
-    strata: &[Stratum],
+    installed: &Installed,
     schemas: &Schemas,
-    facts: &FxHashMap<Name, Table>,
+    facts: &TrackedMap<Name, Table>,
     Pending { facts: changed, redefined, retyped }: Pending,
     cx: Context,
 ) -> Result<()> {
-    let mut replaced = FxHashSet::default();
+    let (strata, mut replaced, mut waiting) = (&installed.strata, FxHashSet::default(), BTreeSet::new());
     if !redefined.is_empty() {
+        waiting.extend(0..strata.len());
         derived.forget(strata, &redefined, &retyped);
-        replaced.extend(redefined.into_iter().filter(|pred| !derived.tables.contains_key(pred)));
+        replaced.extend(redefined.into_iter().filter(|pred| derived.tables.get(pred).is_none()));
     }
     let mut changes = FxHashMap::default();
-    for (pred, (old, runs)) in changed.into_iter().filter(|_| !strata.is_empty()) {
-        let run = compose(&runs)?;
+    for (pred, (old, runs)) in changed {
+        let pred = if installed.derives(&pred) { pred.with(Role::Facts) } else { pred };
+        let run =
+            Run::compose(old.rows.arity(), if installed.readers(&pred).is_empty() { &[] } else { &runs })?;
         if !run.is_empty() {
-            changes.insert(
-                if derived.tables.contains_key(&pred) { pred.with(Role::Facts) } else { pred },
-                Change { old, run },
-            );
+            waiting.extend(installed.readers(&pred));
+            changes.insert(pred, Change { old, run });
         }
     }
     let (queue, queued) = Default::default();
     let mut pass = Pass { derived, schemas, facts, changes, replaced, queue, queued, cx };
-    strata.iter().try_for_each(|stratum| pass.visit(stratum))?;
+    while let Some(next) = waiting.pop_first() {
+        pass.visit(&strata[next])?;
+        let moved =
+            strata[next].preds.iter().filter(|pred| pass.has_moved(pred) || pass.queued.contains(pred));
+        waiting.extend(moved.flat_map(|pred| installed.readers(pred)));
+    }
     pass.flush()
 }
 
 impl Derived {
-    /// Drops the designs that no longer fit a stratum, and every table but those that one may still start from.
+    /// Drops the plans that no longer fit a stratum, and every table but those that one may still start from.
     fn forget(&mut self, strata: &[Stratum], redefined: &FxHashSet<Pred>, retyped: &FxHashSet<Pred>) {
-        let (mut designs, mut live) = (FxHashMap::default(), FxHashSet::default());
+        let (mut fitting, mut live) = (FxHashSet::default(), FxHashSet::default());
         for stratum in strata {
             live.extend(stratum.preds.iter().filter(|&pred| !retyped.contains(pred)).cloned());
             let is_same = |pred: &Pred| stratum.preds.contains(pred) && !redefined.contains(pred);
-            if let Some(design) = self.designs.get(key(stratum))
-                && design.preds.len() == stratum.preds.len()
-                && design.preds.iter().all(is_same)
+            if let Some(plan) = self.plans.get(key(stratum))
+                && plan.preds.len() == stratum.preds.len()
+                && plan.preds.iter().all(is_same)
             {
-                live.extend(design.schemas.keys().cloned());
-                designs.insert(key(stratum).clone(), design.clone());
+                live.extend(plan.schemas.keys().cloned());
+                fitting.insert(key(stratum));
             }
         }
-        self.tables.retain(|name, _| live.contains(name));
-        self.designs = Arc::new(designs);
+        self.tables.retain(|name| live.contains(name));
+        self.plans.retain(|stratum| fitting.contains(stratum));
     }
 }
 
 impl<'a> Pass<'a> {
     fn visit(&mut self, stratum: &'a Stratum) -> Result<()> {
-        let design = self.derived.designs.get(key(stratum)).cloned();
+        let plan = self.derived.plans.get(key(stratum)).cloned();
         let reads_queued = |inputs: &[Pred]| inputs.iter().any(|input| self.queued.contains(input));
-        if design
-            .as_ref()
-            .map_or_else(|| reads_queued(&inputs(stratum)), |design| reads_queued(&design.inputs))
-        {
+        if plan.as_ref().map_or_else(|| reads_queued(&inputs(stratum)), |plan| reads_queued(&plan.inputs)) {
             self.flush()?;
         }
-        if let Some(design) = design {
-            if !design.inputs.iter().any(|input| self.has_moved(input)) {
+        if let Some(plan) = plan {
+            if !plan.inputs.iter().any(|input| self.has_moved(input)) {
                 return Ok(());
             }
-            if self.still_suits(&design)
-                && let Some(design) = self.renewed(stratum, design)?
+            if self.still_suits(&plan)
+                && let Some(plan) = self.renewed(stratum, plan)?
             {
-                match design.nodes.iter().try_for_each(|node| self.follow(node, &design)) {
+                match plan.nodes.iter().try_for_each(|node| self.follow(node, &plan)) {
                     // A part, or a state between the old and the new, may overflow where the predicate does not.
                     Err(error) if error.kind() == ErrorKind::Overflow => {}
-                    Ok(()) if self.has_oversized_factor(&design, &self.derived.tables, 2.0) => {}
+                    Ok(())
+                        if self.has_oversized_factor(
+                            &plan,
+                            &|name| self.derived.tables.get(name).map(Table::len),
+                            2.0,
+                        ) => {}
                     done => return done,
                 }
             }
@@ -147,38 +156,35 @@ impl<'a> Pass<'a> {
             && (changed < SMALL_CHANGE || changed * ROWS_PER_CHANGE < self.rows(inputs))
     }
 
-    /// Whether a design can follow this change, and what it was chosen for still holds.
-    fn still_suits(&self, design: &MaintenancePlan) -> bool {
-        let StoredPlan { facts, steps, .. } = &design.recipe;
+    /// Whether a plan can follow this change, and what it was chosen for still holds.
+    fn still_suits(&self, plan: &MaintenancePlan) -> bool {
+        let StoredPlan { facts, steps, .. } = &plan.stored;
         let expects_facts = |pred: &Pred| facts.iter().any(|each| **each == **pred.name());
         let gains_infinity = |input: &Pred| {
             self.changes.get(input).is_some_and(|change| best::has_infinity(&change.run.added, &change.old))
         };
-        !design.nodes.is_empty()
-            && self.is_worth_following(&design.inputs)
-            && design.preds.iter().all(|pred| expects_facts(pred) || !self.has_facts(pred))
-            && (steps.is_empty() || !design.inputs.iter().any(gains_infinity))
+        !plan.nodes.is_empty()
+            && self.is_worth_following(&plan.inputs)
+            && plan.preds.iter().all(|pred| expects_facts(pred) || !self.has_facts(pred))
+            && (steps.is_empty() || !plan.inputs.iter().any(gains_infinity))
     }
 
-    /// The design to go on with, unless the inputs have grown so much that another plan's factors are wanted.
+    /// The plan to go on with, unless the inputs have grown so much that another plan's factors are wanted.
     fn renewed(
         &mut self,
         stratum: &Stratum,
-        design: Arc<MaintenancePlan>,
+        plan: Arc<MaintenancePlan>,
     ) -> Result<Option<Arc<MaintenancePlan>>> {
-        let rows = self.rows(&design.inputs) as u64;
-        if !self.may_keep_factors(stratum) || rows <= (design.recipe.rows * GROWTH).max(SMALL_INPUT) {
-            return Ok(Some(design));
+        let rows = self.rows(&plan.inputs) as u64;
+        if !self.may_keep_factors(stratum) || rows <= (plan.stored.rows * GROWTH).max(SMALL_INPUT) {
+            return Ok(Some(plan));
         }
-        if self.design(stratum)?.recipe.steps != design.recipe.steps {
+        if self.plan(stratum)?.stored.steps != plan.stored.steps {
             return Ok(None);
         }
-        let same = Arc::new(MaintenancePlan::new(
-            stratum,
-            StoredPlan { rows, ..design.recipe.clone() },
-            self.schemas,
-        ));
-        Arc::make_mut(&mut self.derived.designs).insert(key(stratum).clone(), same.clone());
+        let same =
+            Arc::new(MaintenancePlan::new(stratum, StoredPlan { rows, ..plan.stored.clone() }, self.schemas));
+        self.derived.plans.insert(key(stratum).clone(), same.clone());
         Ok(Some(same))
     }
 
@@ -191,23 +197,25 @@ impl<'a> Pass<'a> {
         self.facts.get(pred.name()).is_some_and(|facts| !facts.is_empty())
     }
 
-    fn has_oversized_factor(&self, design: &MaintenancePlan, tables: &Tables, slack: f64) -> bool {
-        let mut sizes = design
-            .schemas
-            .keys()
-            .filter(|name| matches!(name.role(), Some(Role::Kept(_))))
-            .filter_map(|name| tables.get(name));
-        !design.recipe.steps.is_empty()
-            && sizes
-                .any(|factor| factors::is_oversized(factor.len() as f64, self.rows(&design.inputs), slack))
+    fn has_oversized_factor(
+        &self,
+        plan: &MaintenancePlan,
+        rows: &dyn Fn(&Pred) -> Option<usize>,
+        slack: f64,
+    ) -> bool {
+        let mut sizes =
+            plan.schemas.keys().filter(|name| matches!(name.role(), Some(Role::Kept(_)))).filter_map(rows);
+        !plan.stored.steps.is_empty()
+            && sizes.any(|factor| factors::is_oversized(factor as f64, self.rows(&plan.inputs), slack))
     }
 
-    fn follow(&mut self, node: &Node, design: &MaintenancePlan) -> Result<()> {
+    fn follow(&mut self, node: &Node, plan: &MaintenancePlan) -> Result<()> {
         if !node.inputs.iter().any(|input| self.has_moved(input)) {
             return Ok(());
         }
         let mut runs = None;
         if self.is_worth_following(&node.inputs) {
+            let _stage = self.cx.trace.map(|trace| trace.open(None));
             let mut context = DeltaContext::new(&node.plans, self.cx);
             for (name, table) in self.tables(node.inputs.iter().chain(&node.outputs)) {
                 context.add(&name, &table, self.changes.get(&name));
@@ -220,15 +228,15 @@ impl<'a> Pass<'a> {
         let Some(runs) = runs else {
             self.report(&node.outputs[0]);
             let mut tables = self.tables(&node.inputs);
-            exec::evaluate(std::slice::from_ref(&node.stratum), &mut tables, self.cx)?;
-            return node.outputs.iter().try_for_each(|name| self.adopt(name, &tables, design));
+            exec::derive(std::slice::from_ref(&node.stratum), &mut tables, self.cx)?;
+            return node.outputs.iter().try_for_each(|name| self.adopt(name, &tables, plan));
         };
         for (name, run) in node.outputs.iter().zip(runs).filter(|(_, run)| !run.is_empty()) {
-            let old = self.derived.tables[name].clone();
+            let old = self.derived.tables.get(name).expect("a node's tables are stored").clone();
             let new = Table { layouts: old.layouts.clone(), rows: old.rows.with(run.clone())? };
-            if design.schemas[name].is_function {
+            if plan.schemas[name].is_function {
                 let at_rule = |error: Error| error.at(&node.stratum.rules[0].origin);
-                check_added_keys(name.name(), &design.schemas[name].types, &new, &run.added, self.cx)
+                exec::check_added_keys(name.name(), &plan.schemas[name].types, &new, &run.added, self.cx)
                     .map_err(at_rule)?;
             }
             self.derived.tables.insert(name.clone(), new);
@@ -237,62 +245,68 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    /// Designs the queued strata anew, and computes them.
+    /// Plans the queued strata anew, and computes them.
     fn flush(&mut self) -> Result<()> {
         self.queued.clear();
-        let mut designs = Vec::new();
+        let mut plans = Vec::new();
         for stratum in std::mem::take(&mut self.queue) {
             stratum.preds.iter().for_each(|pred| self.report(pred));
-            designs.push((stratum, self.design(stratum)?));
+            plans.push((stratum, self.plan(stratum)?));
         }
-        let together = match self.compute(designs.iter().map(|(stratum, design)| (*stratum, design))) {
+        let together = match self.compute(plans.iter().map(|(stratum, plan)| (*stratum, plan))) {
             Err(error) if may_be_a_parts(&error) => None,
             computed => Some(computed?),
         };
-        for (stratum, design) in designs {
+        for (stratum, plan) in plans {
             match &together {
-                Some(tables) if !self.has_oversized_factor(&design, tables, 1.0) => {
-                    self.install(design, tables)?
+                Some(tables)
+                    if !self.has_oversized_factor(&plan, &|name| tables.get(name).map(Table::len), 1.0) =>
+                {
+                    self.install(plan, tables)?
                 }
-                Some(_) => self.compute_alone(stratum, self.simpler(stratum, &design))?,
-                None => self.compute_alone(stratum, design)?,
+                Some(_) => self.compute_alone(stratum, self.simpler(stratum, &plan))?,
+                None => self.compute_alone(stratum, plan)?,
             }
         }
         Ok(())
     }
 
-    /// Computes a stratum by this design, or by a simpler one if its parts fail or are too large.
-    fn compute_alone(&mut self, stratum: &Stratum, design: MaintenancePlan) -> Result<()> {
-        match self.compute([(stratum, &design)]) {
-            Ok(tables) if !self.has_oversized_factor(&design, &tables, 1.0) => self.install(design, &tables),
-            Err(error) if !may_be_a_parts(&error) || design.nodes.is_empty() => Err(error),
-            _ => self.compute_alone(stratum, self.simpler(stratum, &design)),
+    /// Computes a stratum by this plan, or by a simpler one if its parts fail or are too large.
+    fn compute_alone(&mut self, stratum: &Stratum, plan: MaintenancePlan) -> Result<()> {
+        match self.compute([(stratum, &plan)]) {
+            Ok(tables)
+                if !self.has_oversized_factor(&plan, &|name| tables.get(name).map(Table::len), 1.0) =>
+            {
+                self.install(plan, &tables)
+            }
+            Err(error) if !may_be_a_parts(&error) || plan.nodes.is_empty() => Err(error),
+            _ => self.compute_alone(stratum, self.simpler(stratum, &plan)),
         }
     }
 
-    fn install(&mut self, design: MaintenancePlan, computed: &Tables) -> Result<()> {
-        if let Some(old) = self.derived.designs.get(&design.preds[0]) {
+    fn install(&mut self, plan: MaintenancePlan, computed: &Tables) -> Result<()> {
+        if let Some(old) = self.derived.plans.get(&plan.preds[0]) {
             for part in old.schemas.keys().filter(|&name| !old.preds.contains(name)) {
                 self.derived.tables.remove(part);
                 self.changes.remove(part);
             }
         }
-        design.schemas.keys().try_for_each(|name| self.adopt(name, computed, &design))?;
-        Arc::make_mut(&mut self.derived.designs).insert(design.preds[0].clone(), Arc::new(design));
+        plan.schemas.keys().try_for_each(|name| self.adopt(name, computed, &plan))?;
+        self.derived.plans.insert(plan.preds[0].clone(), Arc::new(plan));
         Ok(())
     }
 
-    fn design(&self, stratum: &Stratum) -> Result<MaintenancePlan> {
+    fn plan(&self, stratum: &Stratum) -> Result<MaintenancePlan> {
         let facts = stratum.preds.iter().filter(|pred| self.has_facts(pred)).map(Pred::to_string).collect();
         let mut plain =
             MaintenancePlan::new(stratum, StoredPlan { facts, ..StoredPlan::plain() }, self.schemas);
         let rows = self.rows(&plain.inputs);
-        plain.recipe.rows = rows as u64;
+        plain.stored.rows = rows as u64;
         if self.may_keep_factors(stratum)
-            && let Some(plan) = factors::plan(stratum, &self.tables(&plain.inputs), self.cx)?
+            && let Some(steps) = factors::plan(stratum, &self.tables(&plain.inputs), self.cx)?
         {
-            let recipe = StoredPlan { steps: factors::worth_keeping(&plan, rows), ..plain.recipe.clone() };
-            let factored = MaintenancePlan::new(stratum, recipe, self.schemas);
+            let stored = StoredPlan { steps: factors::worth_keeping(&steps, rows), ..plain.stored.clone() };
+            let factored = MaintenancePlan::new(stratum, stored, self.schemas);
             if !factored.nodes.is_empty() {
                 return Ok(factored);
             }
@@ -300,44 +314,42 @@ impl<'a> Pass<'a> {
         Ok(plain)
     }
 
-    /// A design without factors, and failing that one without any parts.
-    fn simpler(&self, stratum: &Stratum, design: &MaintenancePlan) -> MaintenancePlan {
-        let without_factors = StoredPlan { steps: Vec::new(), ..design.recipe.clone() };
+    /// A plan without factors, and failing that one without any parts.
+    fn simpler(&self, stratum: &Stratum, plan: &MaintenancePlan) -> MaintenancePlan {
+        let without_factors = StoredPlan { steps: Vec::new(), ..plan.stored.clone() };
         MaintenancePlan::new(
             stratum,
-            if design.recipe.steps.is_empty() { StoredPlan::default() } else { without_factors },
+            if plan.stored.steps.is_empty() { StoredPlan::default() } else { without_factors },
             self.schemas,
         )
     }
 
     fn compute<'d>(
         &self,
-        designs: impl IntoIterator<Item = (&'d Stratum, &'d MaintenancePlan)>,
+        plans: impl IntoIterator<Item = (&'d Stratum, &'d MaintenancePlan)>,
     ) -> Result<Tables> {
         let (mut strata, mut tables) = (Vec::new(), Tables::default());
-        for (stratum, design) in designs {
-            tables.extend(self.tables(&design.inputs));
-            if design.nodes.is_empty() {
+        for (stratum, plan) in plans {
+            tables.extend(self.tables(&plan.inputs));
+            if plan.nodes.is_empty() {
                 strata.push(stratum.clone());
                 tables.extend(
-                    design
-                        .preds
+                    plan.preds
                         .iter()
                         .filter_map(|pred| Some((pred.clone(), self.facts.get(pred.name())?.clone()))),
                 );
             }
-            strata.extend(design.nodes.iter().map(|node| node.stratum.clone()));
+            strata.extend(plan.nodes.iter().map(|node| node.stratum.clone()));
         }
         if !strata.is_empty() {
-            exec::evaluate(&strata, &mut tables, self.cx)?;
+            exec::derive(&strata, &mut tables, self.cx)?;
         }
         Ok(tables)
     }
 
     /// Takes a table that was computed afresh. Where it is much like the old one, only the difference is stored.
-    fn adopt(&mut self, name: &Pred, computed: &Tables, design: &MaintenancePlan) -> Result<()> {
-        let mut new =
-            computed.get(name).cloned().unwrap_or_else(|| Table::empty(&design.schemas[name].types));
+    fn adopt(&mut self, name: &Pred, computed: &Tables, plan: &MaintenancePlan) -> Result<()> {
+        let mut new = computed.get(name).cloned().unwrap_or_else(|| Table::empty(&plan.schemas[name].types));
         let followed = self.changes.remove(name).map(|change| change.old);
         match followed.or_else(|| self.derived.tables.remove(name)) {
             Some(old) if old.layouts == new.layouts && !self.replaced.contains(name) => {

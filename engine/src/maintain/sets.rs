@@ -1,4 +1,4 @@
-//! Rules that derive sets, recursive or not, follow a change by deleting and deriving again.
+//! Rules that derive sets, recursive or not, follow a change by DRed: they overdelete, and then rederive.
 //!
 //! 1. Every row with a derivation that was lost is overdeleted, and so is every row derived from a overdeleted one.
 //! 2. The overdeleted rows are taken out. What is left has a derivation that does not lean on itself.
@@ -12,7 +12,6 @@ use juggledb_storage::{Relation, Run, Trie};
 
 use super::best;
 use super::context::{DeltaContext, Deltas, Precision};
-use super::rows::{among, union_all};
 use crate::error::Result;
 use crate::rewrite::delta::{restricted, semi_naive};
 
@@ -93,7 +92,7 @@ impl Sets {
                         return Ok(None);
                     }
                     let run = overdeleted[index]
-                        .effective(&among(&old[index], &lost)?, &Trie::empty(lost.arity()))?;
+                        .effective(&old[index].among(&lost)?, &Trie::empty(lost.arity()))?;
                     found += run.len();
                     context.show(Delta::New, &self.preds[index], run.added.clone());
                     overdeleted[index] = overdeleted[index].with(run)?;
@@ -134,7 +133,12 @@ impl Sets {
                 });
             }
             match runs.iter().map(Run::len).sum() {
-                0 => return history.iter().map(|runs| Ok(Some(super::rows::compose(runs)?))).collect(),
+                0 => {
+                    return history
+                        .iter()
+                        .map(|runs| Ok(Some(Run::compose(runs[0].added.arity(), runs)?)))
+                        .collect();
+                }
                 found if !spend(&mut budget, found) => return Ok(None),
                 _ => rules = &self.onward,
             }
@@ -145,11 +149,11 @@ impl Sets {
     fn by_predicate(&self, rules: &[Rule], context: &DeltaContext) -> Result<Vec<Trie>> {
         let tables = context.run(rules)?;
         let of = |pred: &Pred| {
-            let mut tries = vec![Trie::empty(context.tables[pred].rows.arity())];
+            let mut tries = Vec::new();
             for (_, table) in rules.iter().zip(&tables).filter(|(rule, _)| rule.head.pred == *pred) {
                 tries.push(table.rows.flat()?);
             }
-            union_all(&tries)
+            Ok(Trie::union_all(context.tables[pred].rows.arity(), tries)?)
         };
         self.preds.iter().map(of).collect()
     }

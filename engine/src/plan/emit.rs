@@ -36,8 +36,6 @@ pub(super) struct Root {
     pub values: Vec<Expr>,
     /// The variables that it must hand on for an `argmin` or `argmax`.
     pub witnesses: Vec<Var>,
-    /// The factors from which the other witnesses can then be read.
-    pub traces: Vec<Literal>,
 }
 
 struct Emitter<'a> {
@@ -46,9 +44,8 @@ struct Emitter<'a> {
     values: Values<'a>,
     /// The atom that reads each node so far.
     atoms: Vec<Literal>,
-    /// The variables whose best values the head needs, and those that lead to them.
-    traced: FxHashSet<Var>,
-    traces: Vec<Literal>,
+    /// For each node so far, the variables of an `argmin` or `argmax` that it or its children eliminate.
+    witnesses: Vec<Vec<Var>>,
 }
 
 /// Adds the steps below the root.
@@ -58,10 +55,8 @@ pub(super) fn emit(
     steps: &mut Steps,
     catalog: &Catalog,
 ) -> Result<Root> {
-    let (op, listed) = &factoring.folding.layers[0];
-    let traced = listed.iter().copied().filter(|_| folding(*op) != *op).collect();
     let values = Values::new(&factoring.measures);
-    let mut emitter = Emitter { factoring, rule, values, atoms: Vec::new(), traced, traces: Vec::new() };
+    let mut emitter = Emitter { factoring, rule, values, atoms: Vec::new(), witnesses: Vec::new() };
     let orders = key_orders(factoring);
     let nodes = &factoring.tree.nodes;
     for (node, keys) in nodes.iter().zip(orders).take(nodes.len() - 1) {
@@ -162,7 +157,7 @@ impl Emitter<'_> {
             let columns: Vec<Var> = read.vars().collect();
             let keys = columns[..self.factoring.tree.nodes[child].keys.len()].to_vec();
             let first = first_of.entry((read.pred.clone(), keys)).or_insert_with(|| columns.clone());
-            if *first == columns {
+            if *first == columns || !self.witnesses[child].is_empty() {
                 atoms.push(self.atoms[child].clone());
             } else {
                 self.values.rename(child, &columns, first);
@@ -211,9 +206,8 @@ impl Emitter<'_> {
         };
         let mut aggregates = self.values.factor(site(graph, node, self.rule, &mut body), op);
         let witnesses = self.witnesses(node);
-        let is_traced = !witnesses.is_empty();
-        if is_traced {
-            self.traced.extend(&keys);
+        self.witnesses.push(witnesses.clone());
+        if !witnesses.is_empty() {
             let idle = || aggregate(self.rule.fresh(Type::Int), Operator::Max, number(1, Type::Int));
             aggregates =
                 vec![with_witnesses(aggregates.pop().unwrap_or_else(idle), how.layers[0].0, witnesses)];
@@ -221,19 +215,23 @@ impl Emitter<'_> {
         let draft = Draft::new(keys, aggregates, body);
         let columns = draft.columns();
         let atom = atom(&steps.add_draft(draft, self.rule, Kind::Factor), columns);
-        self.traces.extend(is_traced.then(|| atom.clone()));
         self.atoms.push(atom);
     }
 
+    /// A factor hands on the best values of all the listed variables below it, and in the order of the list.
+    /// So a tie goes to the least of them, in whichever order they are eliminated.
     fn witnesses(&self, node: &Node) -> Vec<Var> {
-        eliminated(&self.factoring.graph, node).filter(|var| self.traced.contains(var)).collect()
+        let (op, listed) = &self.factoring.folding.layers[0];
+        let below = node.children.iter().flat_map(|&child| &self.witnesses[child]).copied();
+        let own: FxHashSet<Var> = eliminated(&self.factoring.graph, node).chain(below).collect();
+        listed.iter().copied().filter(|var| folding(*op) != *op && own.contains(var)).collect()
     }
 
     fn root(mut self, node: &Node, steps: &mut Steps) -> Root {
         let Factoring { graph, ops, .. } = self.factoring;
         let mut body = self.body(node, steps);
         let values = self.values.root(site(graph, node, self.rule, &mut body), ops);
-        Root { body, values, witnesses: self.witnesses(node), traces: self.traces }
+        Root { body, values, witnesses: self.witnesses(node) }
     }
 }
 

@@ -9,12 +9,12 @@ use super::graph::{Folding, Graph};
 use super::layers::{listed, nested};
 use super::search::search;
 use super::statistics::Catalog;
-use super::steps::{Kind, Steps};
+use super::steps::Steps;
 use crate::control::Control;
 use crate::error::Result;
 use crate::faq::measure::{Measures, split};
 use crate::faq::precedence::folding;
-use crate::faq::rewrite::{Draft, aggregate, aggregates, atom, flat, kept_vars};
+use crate::faq::rewrite::{aggregate, aggregates, flat, kept_vars};
 
 /// Whether a flat rule is plainly best as one step: it has one table, or each variable to be eliminated is
 /// in every literal. This is the test that most small rules stop at, so it looks at no statistics.
@@ -116,18 +116,9 @@ pub(super) fn apply(
 ) -> Result<()> {
     let root = emit(factoring, rule, steps, catalog)?;
     rule.body = root.body;
-    let Fold::Groups { keys, aggregates, .. } = &mut rule.fold else { return Ok(()) };
+    let Fold::Groups { aggregates, .. } = &mut rule.fold else { return Ok(()) };
     for ((old, value), &op) in aggregates.iter_mut().zip(root.values).zip(&factoring.ops) {
         *old = with_witnesses(aggregate(old.result, op, value), op, root.witnesses.clone());
-    }
-    if !root.traces.is_empty() {
-        // The best value picks the root's witnesses, and each factor's row there picks its own.
-        let draft =
-            Draft::new(std::mem::take(keys), std::mem::take(aggregates), std::mem::take(&mut rule.body));
-        let columns = draft.columns();
-        let best = atom(&steps.add_draft(draft, rule, Kind::Factor), columns);
-        rule.body = [best].into_iter().chain(root.traces.into_iter().rev()).collect();
-        rule.fold = Fold::Each;
     }
     Ok(())
 }

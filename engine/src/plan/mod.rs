@@ -10,7 +10,7 @@
 //! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `computed`, `tuple`, `unequal`,
 //! `product` and `reduce` each take one construct apart. InsideOut proper is `factoring`: `graph` makes the
 //! hypergraph, `search` and `exact` find a `tree` of steps by their `cost`, and `emit` and `values` write it
-//! out. Costs rest on `estimate`, `literals` and `source`, which see the data only through `statistics`.
+//! out. `streams` links the steps into pipelines. Costs rest on `estimate`, `literals` and `source`, which see the data only through `statistics`.
 
 mod computed;
 mod cost;
@@ -29,6 +29,7 @@ mod search;
 mod source;
 mod statistics;
 mod steps;
+mod streams;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -43,17 +44,19 @@ use rustc_hash::FxHashSet;
 use self::planner::Planner;
 use self::statistics::{Assumption, Catalog};
 pub(crate) use self::statistics::{Declared, LARGEST_FINITE, Statistics, Trust};
+pub(crate) use self::steps::Step;
 use self::steps::Steps;
-pub(crate) use self::steps::{Size, Step};
-use crate::context::Context;
+pub(crate) use self::streams::keeps_slices;
 use crate::control::Control;
 use crate::error::Result;
 use crate::table::Tables;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
-    /// In the order in which they run.
+    /// Each after the factors that it reads.
     pub steps: Vec<Step>,
+    /// The first step of each pipeline, in the order in which they run.
+    pub schedule: Vec<usize>,
     /// In an annotated plan, each rule's named variables: the free ones, then the last eliminated first.
     pub orders: Vec<Vec<Name>>,
     assumptions: Vec<(Pred, usize, Assumption)>,
@@ -66,6 +69,12 @@ impl Plan {
             tables.get(pred).is_none_or(|table| assumption.holds(table, *column))
         };
         self.assumptions.iter().all(holds)
+    }
+
+    /// A step, and then all that its rows can be streamed through, each before its own readers.
+    pub fn pipeline(&self, step: usize) -> Vec<usize> {
+        let readers = self.steps[step].edge.readers().iter();
+        [step].into_iter().chain(readers.flat_map(|&reader| self.pipeline(reader))).collect()
     }
 
     /// Its steps, with names for the factors that a program could have.
@@ -90,25 +99,12 @@ pub(crate) struct Options {
     pub trust: Trust,
     /// Whether to fill in [`Step::size`] and [`Plan::orders`].
     pub annotate: bool,
+    /// This many of the rules, the first ones, define factors of the others.
+    pub inlined: usize,
 }
 
-/// Plans rules that read only what is in `tables`. Steps that several of them need are shared.
-pub(crate) fn plan(rules: &[&Rule], tables: &Tables, cx: Context) -> Result<Plan> {
-    plan_with(
-        rules,
-        Statistics::Measured(tables),
-        Options { trust: Trust::Data, annotate: false },
-        cx.control,
-    )
-}
-
-/// Plans rules whose factors will outlive the present data. Only an infinity can break the plan.
-pub(crate) fn plan_lasting(rules: &[&Rule], tables: &Tables, cx: Context) -> Result<Plan> {
-    let options = Options { trust: Trust::Finiteness, annotate: true };
-    plan_with(rules, Statistics::Measured(tables), options, cx.control)
-}
-
-pub(crate) fn plan_with(
+/// Plans rules that read only what `statistics` know of. Steps that several of them need are shared.
+pub(crate) fn plan(
     rules: &[&Rule],
     statistics: Statistics,
     options: Options,
@@ -132,8 +128,14 @@ fn lower(
     let mut seen = FxHashSet::default();
     assumptions
         .retain(|(pred, column, kind)| seen.insert((pred.clone(), *column, std::mem::discriminant(kind))));
-    if options.annotate {
+    for step in &mut steps.list {
+        step.output = step.output.and_then(|rule| rule.checked_sub(options.inlined));
+    }
+    let schedule = streams::link(&mut steps.list);
+    // The driver can size the first step of a pipeline by itself, but not the factors after it.
+    let streams_on = |&reader: &usize| !steps.list[reader].edge.readers().is_empty();
+    if options.annotate || steps.list.iter().flat_map(|step| step.edge.readers()).any(streams_on) {
         steps.size(&mut catalog);
     }
-    Ok(Plan { steps: steps.list, orders, assumptions })
+    Ok(Plan { steps: steps.list, schedule, orders, assumptions })
 }

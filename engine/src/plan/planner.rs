@@ -69,7 +69,7 @@ impl Planner<'_> {
                 tuple.read(&mut rule, columns, &defined[at].0);
                 self.steps.eliminated.clone_from(&defined[at].1);
             }
-            let last = self.lower(rule)?;
+            let last = self.lower(rule).map_err(|error| error.at(&sources[index].origin))?;
             self.steps.add_output(last);
             if let Some(eliminated) = &mut self.steps.eliminated {
                 orders.push(variable_order(sources[index], std::mem::take(eliminated)));

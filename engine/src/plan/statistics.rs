@@ -122,6 +122,14 @@ impl<'a> Catalog<'a> {
         self.sources.borrow_mut().entry(pred.clone()).or_insert_with(|| Rc::new(measure())).clone()
     }
 
+    /// Notes the expected and the greatest size of a predicate that has no table, as one that is inlined.
+    pub fn expect(&self, pred: &Pred, arity: usize, rows: f64, most: f64) {
+        if self.has_data() && self.table(pred).is_none() {
+            let columns = (0..arity as u32).map(|column| (Var(column), rows, most));
+            self.sources.borrow_mut().insert(pred.clone(), Rc::new(Source::unordered(rows, most, columns)));
+        }
+    }
+
     /// The least and the greatest number in a column, for estimates only.
     pub fn extent(&self, pred: &Pred, column: usize, ty: Type) -> Interval {
         match self.factors.get(pred) {
@@ -139,6 +147,8 @@ impl<'a> Catalog<'a> {
         let range = match now {
             Some(now) if self.trust == Trust::Data && ty != Type::Complex => rounded_outward(now),
             Some(now) => now.unsigned(),
+            // The rows of an inlined predicate are never there to be checked.
+            None if self.has_data() && self.table(pred).is_none() => Interval::of_type(ty),
             None => Interval::FINITE,
         };
         if !Interval::of_type(ty).is_within(range) {

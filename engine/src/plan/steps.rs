@@ -24,6 +24,26 @@ pub(crate) struct Step {
     pub source: usize,
     /// Set in an annotated plan.
     pub size: Option<Size>,
+    pub edge: Edge,
+}
+
+/// How a step's rows get to those that read them.
+#[derive(Clone, Debug)]
+pub(crate) enum Edge {
+    /// As a table.
+    Stored,
+    /// A slice at a time to these steps, if there are many.
+    Streamed(Vec<usize>),
+}
+
+impl Edge {
+    /// The steps that it streams to.
+    pub fn readers(&self) -> &[usize] {
+        match self {
+            Edge::Stored => &[],
+            Edge::Streamed(readers) => readers,
+        }
+    }
 }
 
 /// How large a step is.
@@ -64,7 +84,13 @@ impl<'a> Steps<'a> {
     }
 
     pub fn add_output(&mut self, rule: Rule) {
-        self.list.push(Step { rule, output: Some(self.source), source: self.source, size: None });
+        self.list.push(Step {
+            rule,
+            output: Some(self.source),
+            source: self.source,
+            size: None,
+            edge: Edge::Stored,
+        });
     }
 
     /// Adds a flat draft in the variables of `rule`, and returns the factor's name.
@@ -84,7 +110,7 @@ impl<'a> Steps<'a> {
         let name = rule.head.pred.clone();
         self.by_body.entry(print).or_default().push(self.list.len());
         self.keys.insert(self.list.len(), keys);
-        self.list.push(Step { rule, output: None, source: self.source, size: None });
+        self.list.push(Step { rule, output: None, source: self.source, size: None, edge: Edge::Stored });
         name
     }
 
@@ -122,12 +148,14 @@ impl<'a> Steps<'a> {
             }
             let (mut source, bound) = Sizer::new(rule, catalog).groups(&rule.body, &kept);
             step.size = Some(Size { bound, rows: source.rows });
-            if step.output.is_none() {
+            if self.keys.contains_key(&at) {
                 source.columns.iter_mut().enumerate().for_each(|(at, column)| column.var = Var(at as u32));
                 (kept.len()..rule.head.args.len()).for_each(|at| source.push_value(Var(at as u32)));
                 let factor =
                     Factor { source: Rc::new(source), keys: kept.len(), ranges: ranges(rule, catalog) };
                 catalog.factors.insert(rule.head.pred.clone(), factor);
+            } else {
+                catalog.expect(&rule.head.pred, rule.head.args.len(), source.rows, bound);
             }
         }
         self.sized = self.list.len();

@@ -82,8 +82,8 @@ impl<'a> ScriptWriter<'a> {
 
     /// Plans a rule and defines its steps. It returns the last one, which is a set.
     pub fn rule(&mut self, rule: &Rule) -> Result<Relation> {
-        let options = plan::Options { trust: Trust::Finiteness, annotate: false };
-        let plan = plan::plan_with(&[rule], Statistics::Declared(&self.declared), options, self.control)?;
+        let options = plan::Options { trust: Trust::Finiteness, annotate: false, inlined: 0 };
+        let plan = plan::plan(&[rule], Statistics::Declared(&self.declared), options, self.control)?;
         let finite: Vec<_> = plan.bounded_columns().collect();
         let (mut shadowed, mut answer) = (Vec::new(), None);
         for step in &plan.steps {

@@ -56,7 +56,9 @@ impl Environment for Scope<'_> {
             let dataset = self.request.files.dataset(import)?;
             let sniffed = formats::Options::for_import(settings(import))
                 .and_then(|options| formats::sniff(&dataset, &options, self.cx))
-                .map_err(|error| error.at(&import.origin))?;
+                .map_err(|error| {
+                    error.at(&import.origin).if_stopped("raise the limit, or declare the predicate")
+                })?;
             self.notices.extend(sniffed.notices);
             self.sniffed.insert(place, Columns { types: sniffed.types, names: sniffed.names });
         }

@@ -55,7 +55,7 @@ impl Session {
             return Ok(None);
         }
         let reads: Vec<Pred> = stratum.rules.iter().flat_map(|rule| rule.reads()).collect();
-        let tables = self.gather(&mut [], &reads, cx)?;
+        let (_, tables) = self.answer(Vec::new(), reads, cx)?;
         Ok(plan_factors(stratum, &tables, cx)?.map(|plan| (plan, tables)))
     }
 }

@@ -4,9 +4,9 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Const, Expr, Literal, Name, Pred, Rule, Schema, Type, Var};
+use juggledb_lang::ir::{Const, Name, Pred, Schema, Type};
 use juggledb_lang::{Environment, Parameter, Parsed, Query, Statement};
-use juggledb_storage::{Trie, Word};
+use juggledb_storage::Trie;
 use rustc_hash::FxHashMap;
 
 use super::Found;
@@ -14,27 +14,17 @@ use super::read::found;
 use crate::catalog::{Catalog, State};
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::exec;
+use crate::exec::{Driver, Reuse};
 use crate::table::{Layout, Table, Tables, encode};
 
 pub(crate) struct Lookup {
     query: Query,
-    plan: exec::Prepared,
+    driver: Driver,
     /// The stored predicates that it reads.
     reads: Vec<Pred>,
-    parameters: Vec<Slot>,
+    parameters: Vec<Pred>,
     tables: Tables,
 }
-
-struct Slot {
-    parameter: Name,
-    table: Pred,
-    /// Whether its value is only matched against rows, and never read.
-    only_matched: bool,
-}
-
-/// The id of no string. It stands for one that is only looked for, which then need not enter the dictionary.
-const NO_STRING: Word = -1;
 
 impl Lookup {
     /// `None` unless the text is one query over stored predicates and nothing else, and stands any
@@ -49,16 +39,11 @@ impl Lookup {
             return None;
         };
         let (late, reads): (Vec<_>, _) = query.rule.reads().into_iter().partition(Pred::is_parameter);
-        let slot = |table: Pred| Slot {
-            parameter: table.name()[1..].into(),
-            only_matched: is_only_matched(&table, &query.rule),
-            table,
-        };
         Some(Lookup {
-            plan: exec::Prepared::new(vec![query.rule.clone()]),
+            driver: Driver::new(vec![query.rule.clone()], Reuse::AcrossCalls),
             query: query.clone(),
             reads,
-            parameters: late.into_iter().map(slot).collect(),
+            parameters: late,
             tables: Tables::default(),
         })
     }
@@ -68,34 +53,18 @@ impl Lookup {
         for pred in &self.reads {
             self.tables.extend(state.table(pred).map(|table| (pred.clone(), table.clone())));
         }
-        for Slot { parameter, table, only_matched } in &self.parameters {
-            let (value, mut row) = (&parameters[parameter], Vec::new());
-            match value {
-                Const::String(text) if *only_matched => row.push(cx.strings.find(text)?.unwrap_or(NO_STRING)),
-                _ => encode(value, cx.strings, &mut row)?,
-            }
+        for table in &self.parameters {
+            let (value, mut row) = (&parameters[&table.name()[1..]], Vec::new());
+            encode(value, cx.strings, &mut row)?;
             self.tables.insert(
                 table.clone(),
                 Table::new([Layout::of(value.ty())], Trie::from_rows(row.len(), &row)?),
             );
         }
-        let answers = self.plan.run(&self.tables, cx);
+        let answers = self.driver.run(&self.tables, cx);
         self.tables.clear();
         found(&self.query, &answers?[0], cx)
     }
-}
-
-/// Whether the variables that a parameter's table binds occur in atoms alone.
-fn is_only_matched(table: &Pred, rule: &Rule) -> bool {
-    let mut read: Vec<Var> = rule.head.args.iter().chain(rule.folded_exprs()).flat_map(Expr::vars).collect();
-    let mut bound = Vec::new();
-    for literal in &rule.body {
-        literal.walk(&mut |literal| match literal {
-            Literal::Atom(atom) if atom.pred == *table => bound.extend(atom.vars()),
-            _ => read.extend(literal.exprs().into_iter().flat_map(Expr::vars)),
-        });
-    }
-    !bound.iter().any(|var| read.contains(var))
 }
 
 struct Late<'a> {

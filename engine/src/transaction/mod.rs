@@ -3,10 +3,11 @@
 //! Stored facts change at once. What installed rules derive follows when a statement reads it, and at the
 //! end. Predicates that last for this transaction only are held apart, and computed on demand.
 //!
-//! After an error a session is unusable. Cloning one is cheap, and is how a caller keeps a way back.
+//! After an error a session is unusable, unless the work was an [attempt](Session::attempt).
 
 mod check;
 mod define;
+mod evaluate;
 mod explain;
 mod factors;
 mod files;
@@ -22,16 +23,15 @@ use std::time::{Duration, Instant};
 
 use juggledb_lang::ir::{Const, Name, Pred, Schema, Source, Stratum, Type};
 use juggledb_lang::{Constraint, Parsed, Statement};
-use juggledb_storage::Word;
+use juggledb_storage::{Dictionary, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use files::{Access, Files};
 pub(crate) use lookup::Lookup;
 
-use crate::catalog::{Block, Facts, Sections, State, violations};
+use crate::catalog::{Block, ChangeSet, Facts, Sections, State};
 use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exec;
 use crate::formats::Staged;
 use crate::maintain::Pending;
 use crate::sorted::{SortedRows, sorted_rows};
@@ -79,6 +79,8 @@ pub(crate) struct Found {
 #[derive(Clone)]
 pub(crate) struct Session {
     state: Arc<State>,
+    /// A fork of the state's strings, so that those it makes are dropped with it.
+    strings: Arc<Dictionary>,
     /// What `state.derived` has yet to follow.
     pending: Pending,
     transient: Transient,
@@ -104,12 +106,31 @@ struct Transient {
 
 impl Session {
     pub fn new(state: Arc<State>) -> Session {
-        Session { state, pending: Pending::default(), transient: Transient::default(), one_shot: false }
+        let strings = Arc::new(Dictionary::fork(&state.strings));
+        Session {
+            state,
+            strings,
+            pending: Pending::default(),
+            transient: Transient::default(),
+            one_shot: false,
+        }
     }
 
     /// A session on an empty database that will not be kept.
     pub fn one_shot() -> Session {
         Session { one_shot: true, ..Session::new(Arc::default()) }
+    }
+
+    pub fn strings(&self) -> Arc<Dictionary> {
+        self.strings.clone()
+    }
+
+    /// Works on a copy, which takes its place only on success.
+    pub fn attempt<T>(&mut self, work: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+        let mut copy = Session { strings: Arc::new(Dictionary::fork(&self.strings)), ..self.clone() };
+        let done = work(&mut copy)?;
+        *self = Session { strings: Dictionary::adopt(&self.strings, &copy.strings)?, ..copy };
+        Ok(done)
     }
 
     /// Runs a program, all but its constraints. Its exports go to `exports`, to be published at the commit.
@@ -138,7 +159,6 @@ impl Session {
         let mut rest = &program.statements[..];
         while let [first, ..] = rest {
             cx.control.check()?;
-            let is_update = |statement: &Statement| matches!(statement, Statement::Update(_));
             let taken = if is_update(first) {
                 self.update(rest, cx)?
             } else {
@@ -159,31 +179,46 @@ impl Session {
         Ok(report)
     }
 
-    /// Checks the constraints, and gives the state to commit. It is the first state itself if nothing changed.
-    pub fn finish(mut self, cx: Context) -> Result<Arc<State>> {
-        self.refresh(cx)?;
-        for constraint in self.state.catalog.blocks().values().flat_map(|block| &block.constraints) {
-            let broken = self.state.table(&violations(&constraint.text));
-            broken.map_or(Ok(()), |broken| holds(constraint, broken, cx))?;
+    /// Checks the constraints, and gives the state to commit, with what has changed in it.
+    pub fn finish(&mut self, cx: Context) -> Result<(State, ChangeSet)> {
+        let mut state = self.current(cx)?;
+        let changes = state.take_changes();
+        let broken = |pred: &Pred| {
+            state.table(pred).filter(|rows| matches!(pred, Pred::Violations(_)) && !rows.is_empty())
+        };
+        if changes.derived.iter().any(|pred| broken(pred).is_some()) {
+            for constraint in state.catalog.blocks().values().flat_map(|block| &block.constraints) {
+                let broken = broken(&Pred::Violations(constraint.text.as_str().into()));
+                broken.map_or(Ok(()), |broken| holds(constraint, broken, cx))?;
+            }
         }
         let block = self.transient.block.clone();
         if !block.constraints.is_empty() {
-            let mut rules: Vec<_> = block.constraints.iter().map(|each| each.rule.clone()).collect();
-            let tables = self.gather(&mut rules, &[], cx)?;
-            let broken = exec::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
-            block.constraints.iter().zip(&broken).try_for_each(|(each, broken)| holds(each, broken, cx))?;
+            let demanded = self.demanded(
+                block.constraints.iter().map(|each| each.rule.clone()).collect(),
+                Vec::new(),
+                cx,
+            )?;
+            self.evaluate_apart(demanded, cx, |_, (broken, _), cx| {
+                block.constraints.iter().zip(&broken).try_for_each(|(each, broken)| holds(each, broken, cx))
+            })?;
         }
-        Ok(self.state)
+        Ok((state, changes))
     }
 
     /// The state so far, with its derived rows current.
-    pub fn current(&mut self, cx: Context) -> Result<Arc<State>> {
+    pub fn current(&mut self, cx: Context) -> Result<State> {
         self.refresh(cx)?;
-        Ok(self.state.clone())
+        Ok(State { strings: self.strings(), ..State::clone(&self.state) })
     }
 
     pub fn schema(&self, pred: &str) -> Option<&Schema> {
         self.transient.schemas.get(pred).or_else(|| self.state.catalog.schemas.get(pred))
+    }
+
+    fn all_schemas(&self) -> FxHashMap<Name, Schema> {
+        let all = self.state.catalog.schemas.iter().chain(&self.transient.schemas);
+        all.map(|(pred, schema)| (pred.clone(), schema.clone())).collect()
     }
 
     fn is_transient(&self, pred: &str) -> bool {
@@ -199,15 +234,20 @@ impl Session {
         if self.pending.is_empty() {
             return Ok(());
         }
-        let State { catalog, facts, derived } = Arc::make_mut(&mut self.state);
+        let State { catalog, facts, derived, .. } = Arc::make_mut(&mut self.state);
+        let cx = Context { trace: cx.trace.filter(|trace| trace.has_upkeep), ..cx };
         derived.refresh(
-            catalog.strata(),
+            catalog.installed(),
             &catalog.schemas,
             facts.tables(),
             std::mem::take(&mut self.pending),
             cx,
         )
     }
+}
+
+fn is_update(statement: &Statement) -> bool {
+    matches!(statement, Statement::Update(_))
 }
 
 /// The most offending bindings that an error lists.

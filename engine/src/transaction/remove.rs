@@ -47,7 +47,7 @@ impl Session {
             Arc::make_mut(block).split_off(|name| name == pred);
         }
         self.transient.schemas.remove(pred);
-        self.transient.facts.remove(pred);
+        self.transient.facts.remove(&pred.into());
         Arc::make_mut(&mut Arc::make_mut(&mut self.state).catalog).kept.remove(pred);
         self.keep_only(blocks, nothing, cx)
     }

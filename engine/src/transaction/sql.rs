@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::sql::{self, Input, Target};
 
 impl Session {
-    pub fn sql(mut self, request: &Request, target: &Target, cx: Context) -> Result<String> {
+    pub fn sql(&mut self, request: &Request, target: &Target, cx: Context) -> Result<String> {
         let before = self.state.clone();
         let program = self.define(request, &mut Vec::new(), cx)?;
         let schemas = self.all_schemas();

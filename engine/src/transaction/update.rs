@@ -15,7 +15,6 @@ use super::{Report, Request, Session};
 use crate::catalog::Facts;
 use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::maintain::{check_added_keys, key_width, matching};
 use crate::table::Table;
 use crate::{exec, formats};
 
@@ -45,7 +44,11 @@ impl Session {
         let started = Instant::now();
         let mut imported: BTreeMap<&Name, (Batch, bool)> = BTreeMap::new();
         for import in &program.imports {
-            let at = |error: Error| error.at(&import.origin);
+            let at = |error: Error| {
+                error
+                    .at(&import.origin)
+                    .if_stopped("raise the limit, or import fewer columns or rows at a time")
+            };
             let dataset = request.files.dataset(import)?;
             let options = formats::Options::for_import(settings(import)).map_err(at)?;
             let file = formats::import(&dataset, &options, self.known(&import.pred)?, cx).map_err(at)?;
@@ -115,7 +118,7 @@ impl Session {
                 Action::Insert => {}
                 Action::Delete => delete = delete.union(&rows)?,
                 Action::DeleteKeys | Action::Upsert => {
-                    delete = delete.union(&matching(&table.rows, &rows, key_width(table))?)?;
+                    delete = delete.union(&table.rows.matching(&rows, table.key_width())?)?;
                 }
             }
             if matches!(action, Action::Insert | Action::Upsert) {
@@ -129,14 +132,6 @@ impl Session {
             }
         };
         self.check_keys(pred, &run.added, cx)
-    }
-
-    /// Gives a session a new predicate with these facts.
-    pub fn provide(&mut self, schema: Schema, table: &Table, cx: Context) -> Result<()> {
-        let pred = schema.name.clone();
-        self.transient.facts.reset(&schema);
-        self.transient.schemas.insert(pred.clone(), schema);
-        self.apply(&pred, [(Action::Insert, table.rows.flat()?)], cx)
     }
 
     pub fn known(&self, pred: &str) -> Result<&Schema> {
@@ -177,7 +172,7 @@ impl Session {
         if added.is_empty() || !self.known(pred)?.is_function {
             return Ok(());
         }
-        check_added_keys(pred, &self.known(pred)?.types, self.stored(pred), added, cx)
+        exec::check_added_keys(pred, &self.known(pred)?.types, self.stored(pred), added, cx)
     }
 
     /// The rows that these tuples stand for now, by predicate and then in the order of [`ACTIONS`].
@@ -204,8 +199,7 @@ impl Session {
             parts.insert(target, (vec![encode(&lists, cx)?], &lists[0].origin));
         }
         if !rules.is_empty() {
-            let tables = self.gather(&mut rules, &[], cx)?;
-            let answers = exec::answer(&rules.iter().collect::<Vec<_>>(), &tables, cx)?;
+            let (answers, _) = self.answer(rules, Vec::new(), cx)?;
             for ((tuples, action), table) in targets.into_iter().zip(answers) {
                 let (tries, _) =
                     parts.entry((tuples.pred(), action)).or_insert((Vec::new(), tuples.origin()));
@@ -214,7 +208,8 @@ impl Session {
         }
         let mut found: BTreeMap<_, [_; ACTIONS.len()]> = BTreeMap::new();
         for ((pred, action), (tries, origin)) in parts {
-            found.entry(pred).or_default()[action] = Some((crate::maintain::union_all(&tries)?, origin));
+            found.entry(pred).or_default()[action] =
+                Some((Trie::union_all(tries[0].arity(), tries)?, origin));
         }
         Ok(found)
     }

@@ -83,6 +83,35 @@ fn a_string_that_is_only_looked_for_is_not_stored() {
 }
 
 #[test]
+fn strings_that_no_committed_row_needed_are_not_stored() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = Database::open(folder.path()).unwrap();
+    db.run(r#"+s("a"). s(x) -> string:length[x] < 3."#).unwrap();
+    db.query(r#"_(x + "1") <- s(x)."#).run().unwrap();
+    db.prepare("_(x + $tail) <- s(x).").unwrap().param("tail", "2").run().unwrap();
+    db.run(r#"_t(x + "3") <- s(x). ?- _t(x). +s("b"). ?- _t(x)."#).unwrap();
+    assert_eq!(kind(db.run(r#"+s("too long")."#)), ErrorKind::Constraint);
+    let mut tx = db.begin().unwrap();
+    tx.query(r#"_(x + "4") <- s(x)."#).run().unwrap();
+    assert_eq!(kind(tx.run(r#"+f["k"] = 1. +f["k"] = 2."#)), ErrorKind::KeyConflict);
+    tx.run(r#"+s("c")."#).unwrap();
+    tx.commit().unwrap();
+    assert_eq!(db.verify().unwrap().strings, 3);
+    assert_eq!(db.query("?- s(x).").fetch::<String>().unwrap(), ["a", "b", "c"]);
+}
+
+#[test]
+fn a_prepared_query_makes_its_strings_anew_at_each_run() {
+    let db = database(r#"+s("a", 1). +s("b", 2). +e(x, x % 3) <- int:range(1, 2000, 1, x)."#);
+    let mut query = db.prepare(r#"_(y, t) <- s(x, k), t = x + "!", e(k, z), e(z, y), e($n, _)."#).unwrap();
+    let wanted = [(1, "a!".to_string()), (2, "b!".to_string())];
+    for n in 1..4 {
+        assert_eq!(query.param("n", n).fetch::<(i64, String)>().unwrap(), wanted);
+        db.run(format!(r#"+other("{n}")."#)).unwrap();
+    }
+}
+
+#[test]
 fn an_answer_outlives_its_database() {
     let folder = tempfile::tempdir().unwrap();
     let outcome = Database::open(folder.path()).unwrap().run(r#"+s("kept"). ?- s(x)."#).unwrap();

@@ -24,6 +24,7 @@ pub enum Action {
     Format,
     MaxRows,
     Timer,
+    Profile,
     Begin,
     Commit,
     Rollback,
@@ -51,7 +52,7 @@ const fn command(
 const FORMATS: Argument = Argument::OneOf(&["table", "tsv", "csv", "json"]);
 
 #[rustfmt::skip]
-pub static COMMANDS: [Command; 15] = [
+pub static COMMANDS: [Command; 16] = [
     command(".help", "", Action::Help, Argument::None, "Show this text"),
     command(".predicates", "[PREFIX]", Action::Predicates, Argument::Predicate, "List predicates with types and sizes"),
     command(".rules", "[PREDICATE]", Action::Rules, Argument::Predicate, "Show rules and constraints, numbered"),
@@ -63,6 +64,7 @@ pub static COMMANDS: [Command; 15] = [
     command(".format", "table|tsv|csv|json", Action::Format, FORMATS, "Choose how answers are printed"),
     command(".maxrows", "N", Action::MaxRows, Argument::None, "Let a table show N rows (at first 40)"),
     command(".timer", "on|off", Action::Timer, Argument::OneOf(&["on", "off"]), "Report each entry's time"),
+    command(".profile", "on|off", Action::Profile, Argument::OneOf(&["on", "off"]), "Report what each rule costs"),
     command(".begin", "", Action::Begin, Argument::None, "Make the next entries one transaction"),
     command(".commit", "", Action::Commit, Argument::None, "Keep what was done since .begin"),
     command(".rollback", "", Action::Rollback, Argument::None, "Undo what was done since .begin"),

@@ -140,7 +140,8 @@ impl Shell {
             }
             (Action::MaxRows, count) => runner.printer.table_rows = count.parse().map_err(|_| misused())?,
             (Action::Timer, "on" | "off") => runner.timings = argument == "on",
-            (Action::Timer, _) => return Err(misused()),
+            (Action::Profile, "on" | "off") => runner.profiles = argument == "on",
+            (Action::Timer | Action::Profile, _) => return Err(misused()),
         }
         Ok(Flow::Continue)
     }

@@ -29,12 +29,7 @@ use step::Step;
 
 /// The step's head tuples, or `None` if it is better left to the join.
 pub(crate) fn run(rule: &Rule, tables: &Tables, cx: Context) -> Result<Option<Table>> {
-    if !cost::is_promising(rule, tables)? {
-        return Ok(None);
-    }
-    let Some(step) = Step::of(rule, tables).filter(|step| cost::pays(step, cx.control)) else {
-        return Ok(None);
-    };
+    let Some(step) = step(rule, tables, cx)? else { return Ok(None) };
     if step.inputs.iter().all(|input| input.is_whole) {
         return step.run(cx);
     }
@@ -44,4 +39,14 @@ pub(crate) fn run(rule: &Rule, tables: &Tables, cx: Context) -> Result<Option<Ta
         merged.insert(atom.pred.clone(), Table::new(table.layouts.clone(), table.rows.flat()?));
     }
     run(rule, &merged, cx)
+}
+
+/// Whether [`run`] would take the step on, as far as that can be told before it has.
+pub(crate) fn suits(rule: &Rule, tables: &Tables, cx: Context) -> Result<bool> {
+    Ok(step(rule, tables, cx)?.is_some())
+}
+
+fn step(rule: &Rule, tables: &Tables, cx: Context) -> Result<Option<Step>> {
+    let step = if cost::is_promising(rule, tables)? { Step::of(rule, tables) } else { None };
+    Ok(step.filter(|step| cost::pays(step, cx.control)))
 }

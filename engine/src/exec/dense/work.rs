@@ -3,12 +3,12 @@
 //! Neither changes a result: jobs are cut without regard to the number of threads, and no instruction
 //! fuses two roundings.
 
-use std::sync::Mutex;
+use juggledb_storage::parallel;
 
 use crate::control::Control;
 use crate::error::Result;
 
-/// A job of this many cells takes a few times as long as starting a thread.
+/// A job of this many cells takes a few times as long as waking a thread.
 pub(super) const JOB_CELLS: usize = 1 << 17;
 
 /// Runs `work` on every job, in no particular order.
@@ -17,22 +17,8 @@ pub(super) fn for_each<J>(
     jobs: impl ExactSizeIterator<Item = J> + Send,
     work: impl Fn(J) -> Result<()> + Sync,
 ) -> Result<()> {
-    let threads = control.threads().min(jobs.len() / 2);
-    let jobs = Mutex::new(jobs);
-    let drain = || {
-        std::iter::from_fn(|| jobs.lock().ok()?.next())
-            .try_for_each(|job| control.check().and_then(|()| work(job)))
-    };
-    if threads <= 1 {
-        return drain();
-    }
-    std::thread::scope(|scope| {
-        let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, drain).ok();
-        let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
-        let join = |helper: std::thread::ScopedJoinHandle<'_, _>| {
-            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
-        helpers.into_iter().fold(drain(), |outcome, helper| outcome.and(join(helper)))
+    parallel::try_for_each(control.threads().min(jobs.len() / 2), jobs, |job| {
+        control.check().and_then(|()| work(job))
     })
 }
 

@@ -8,18 +8,16 @@ mod slices;
 mod variants;
 
 use juggledb_lang::ir::{Rule, Stratum};
-use juggledb_storage::{Trie, Word};
+use juggledb_storage::{Trie, Word, parallel};
 
 use self::rounds::Cycle;
-pub(super) use self::slices::piece;
 use super::combine::{Contribution, check_keys, combine};
-use super::execute;
+use super::driver::{Driver, Reuse};
 use crate::context::Context;
 use crate::error::Result;
-use crate::exec::join;
+use crate::faq::rewrite::makes_strings;
 use crate::rewrite::delta;
-use crate::table::{Layout, Table, Tables};
-use crate::{parallel, plan};
+use crate::table::{Layout, Table, Tables, union_all};
 
 /// With fewer seeds than this, a fixpoint is not cut into slices.
 const SEEDS_TO_SLICE: usize = if cfg!(test) { 4 } else { 96 };
@@ -34,12 +32,11 @@ pub(super) fn tables_read(stratum: &Stratum, tables: &Tables) -> Tables {
 }
 
 pub(super) fn evaluate(stratum: &Stratum, tables: &mut Tables, cx: Context) -> Result<()> {
-    let (preds, threads) = (&stratum.preds, cx.control.threads());
+    let preds = &stratum.preds;
     let own = tables_read(stratum, tables);
     let starters: Vec<Rule> =
         stratum.rules.iter().filter_map(|rule| delta::without_cycle(rule, preds)).collect();
-    let ints: Vec<_> = starters.iter().map(Contribution::ints).collect();
-    let results = execute::run_plan(&plan::plan(&Vec::from_iter(&starters), &own, cx)?, &ints, &own, cx)?;
+    let results = Driver::new(starters.clone(), Reuse::Never).run(&own, cx)?;
     let mut seeds = Vec::new();
     for pred in preds {
         let results = starters.iter().zip(&results).filter(|(rule, _)| rule.head.pred == *pred);
@@ -56,10 +53,10 @@ pub(super) fn evaluate(stratum: &Stratum, tables: &mut Tables, cx: Context) -> R
 
     let can_slice = seeds.iter().flatten().map(Table::len).sum::<usize>() >= SEEDS_TO_SLICE
         && !seeds.iter().flatten().any(|seed| seed.layouts.contains(&Layout::WideInt))
-        && !stratum.rules.iter().any(join::makes_strings);
+        && !stratum.rules.iter().any(makes_strings);
     let tries = match slices::fixed_columns(stratum).filter(|_| can_slice) {
         Some(columns) => in_slices(stratum, &columns, seeds, own, cx)?,
-        None => Cycle::new(stratum).run(seeds, threads, own, cx)?,
+        None => Cycle::new(stratum).run(seeds, own, cx)?,
     };
     for (pred, trie) in preds.iter().zip(tries) {
         let rule = stratum.rule_of(pred);
@@ -81,7 +78,7 @@ fn in_slices(
     tables: Tables,
     cx: Context,
 ) -> Result<Vec<Trie>> {
-    let threads = cx.control.threads();
+    let threads = cx.threads;
     let mut rotated = stratum.clone();
     rotated.rules.iter_mut().for_each(|rule| slices::rotate(rule, &stratum.preds, columns));
     let mut values: Vec<Word> = Vec::new();
@@ -103,7 +100,7 @@ fn in_slices(
             let keys = trie.level(0).keys()?;
             let ends = [range.start, range.end]
                 .map(|at| values.get(at).map_or(keys.len(), |&value| keys.lower_bound(value)));
-            Ok(Table::new(seed.layouts.clone(), slices::piece(&trie, ends[0]..ends[1])?))
+            Ok(Table::new(seed.layouts.clone(), trie.slice(ends[0]..ends[1])?))
         };
         seeds.iter().map(|seeds| seeds.iter().map(cut).collect()).collect()
     };
@@ -111,14 +108,14 @@ fn in_slices(
     // The first slice shows how large the rounds are, and leaves its plans and factors to the others.
     let mut cycle = Cycle::new(&rotated);
     let first = values.len().div_ceil(MOST_SLICES);
-    let mut results = vec![cycle.run(slice(0..first)?, threads, tables.clone(), cx)?];
+    let mut results = vec![cycle.run(slice(0..first)?, tables.clone(), cx)?];
     let wanted =
         (cycle.rows * MOST_SLICES as u64 / cycle.rounds / ROWS_PER_ROUND).clamp(4, MOST_SLICES as u64);
     let width = (values.len() - first).div_ceil(wanted as usize).max(1);
     let starts: Vec<usize> = (first..values.len()).step_by(width).collect();
-    let inner = if starts.len() > 1 { 1 } else { threads };
+    let inner = Context { threads: if starts.len() > 1 { 1 } else { threads }, ..cx };
     let run =
-        |_: &mut (), start: usize| cycle.clone().run(slice(start..start + width)?, inner, tables.clone(), cx);
+        |_: &mut (), start: usize| cycle.clone().run(slice(start..start + width)?, tables.clone(), inner);
     results.extend(parallel::map(starts, threads, || (), run)?);
 
     let whole = |(pred, &fixed): (usize, &usize)| {
@@ -126,7 +123,7 @@ fn in_slices(
             results.iter_mut().map(|tries| std::mem::replace(&mut tries[pred], Trie::empty(0))).collect();
         let mut order: Vec<usize> = (0..tries[0].arity()).collect();
         order[..=fixed].rotate_left(1);
-        Ok(join::union_all(tries, order.len(), cx.control)?.reordered(&order, threads)?)
+        Ok(union_all(tries, order.len(), cx.control)?.reordered(&order, threads)?)
     };
     columns.iter().enumerate().map(whole).collect()
 }

@@ -9,10 +9,8 @@ use super::variants::variants;
 use crate::context::Context;
 use crate::control::Progress;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exec::Prepared;
-use crate::exec::combine::Contribution;
-use crate::exec::join;
-use crate::table::{Table, Tables};
+use crate::exec::driver::{Driver, Reuse};
+use crate::table::{Table, Tables, union_all};
 
 /// A cycle's delta rules. A clone goes on with the plans and factors that it has so far.
 #[derive(Clone)]
@@ -40,9 +38,9 @@ struct DeltaRule {
     /// The members whose newest rows it reads, and that it derives.
     from: usize,
     to: usize,
-    prepared: Prepared,
+    driver: Driver,
     is_additive: bool,
-    negative_multipliers: Option<Prepared>,
+    negative_multipliers: Option<Driver>,
     origin: Origin,
 }
 
@@ -85,25 +83,16 @@ impl Cycle {
                 negative_multipliers: variant
                     .negative_multipliers()
                     .filter(|_| reads_best)
-                    .map(|rule| Prepared::new(vec![rule])),
+                    .map(|rule| Driver::new(vec![rule], Reuse::WithinCall)),
                 origin: variant.rule.origin.clone(),
-                prepared: Prepared::with_ints(
-                    vec![variant.rule.clone()],
-                    vec![Contribution::ints(&variant.rule)],
-                ),
+                driver: Driver::new(vec![variant.rule], Reuse::WithinCall),
             });
         }
         cycle
     }
 
     /// Each member's rows at the fixpoint that grows from the seeds. A function with two values ends it early.
-    pub fn run(
-        &mut self,
-        seeds: Vec<Vec<Table>>,
-        threads: usize,
-        mut tables: Tables,
-        cx: Context,
-    ) -> Result<Vec<Trie>> {
+    pub fn run(&mut self, seeds: Vec<Vec<Table>>, mut tables: Tables, cx: Context) -> Result<Vec<Trie>> {
         let mut known = Vec::new();
         for (member, seeds) in self.members.iter().zip(seeds) {
             let mut own = Known::new(member);
@@ -117,6 +106,7 @@ impl Cycle {
             if round.is_power_of_two() {
                 is_watching = known.iter_mut().map(Known::watch).sum::<usize>() > 0;
             }
+            cx.trace.inspect(|trace| trace.note_round(round - 1));
             if round == ROUNDS_BEFORE_MERGING {
                 tables.values().try_for_each(|table| table.rows.flat().map(drop))?;
             }
@@ -126,9 +116,8 @@ impl Cycle {
             for rule in
                 self.rules.iter_mut().filter(|rule| !tables[&self.members[rule.from].delta].is_empty())
             {
-                let has_effect = rule
-                    .run(&mut known[rule.to], threads, &tables, cx)
-                    .map_err(|error| error.at(&rule.origin))?;
+                let has_effect =
+                    rule.run(&mut known[rule.to], &tables, cx).map_err(|error| error.at(&rule.origin))?;
                 is_watching &= rule.is_additive || !has_effect;
                 // Every key that was waiting has improved, through sums alone, from keys that were waiting.
                 // Those sums must then form a cycle that improves its own value, and will do so for ever.
@@ -141,7 +130,7 @@ impl Cycle {
             }
         }
         let rows = |(own, member): (Known, &Member)| match own {
-            Known::Best(best) => best.into_trie(threads),
+            Known::Best(best) => best.into_trie(cx.threads),
             Known::Rows { seen, .. } => seen.into_trie(member.empty.rows.arity(), cx.control),
         };
         known.into_iter().zip(&self.members).map(rows).collect()
@@ -155,7 +144,7 @@ impl Cycle {
             let run = match own {
                 Known::Best(best) => best.pass_on(member.is_read_whole)?,
                 Known::Rows { seen, waiting } => {
-                    let added = join::union_all(std::mem::take(waiting), arity, cx.control)?;
+                    let added = union_all(std::mem::take(waiting), arity, cx.control)?;
 
                     has_conflict |= member.is_function && seen.has_two_values();
                     Run { added, removed: Trie::empty(arity) }
@@ -184,9 +173,9 @@ impl Cycle {
 
 impl DeltaRule {
     /// Says whether it gave anything new.
-    fn run(&mut self, known: &mut Known, threads: usize, tables: &Tables, cx: Context) -> Result<bool> {
+    fn run(&mut self, known: &mut Known, tables: &Tables, cx: Context) -> Result<bool> {
         if let Some(check) = &mut self.negative_multipliers
-            && !check.run_on(threads, tables, cx)?[0].is_empty()
+            && !check.run(tables, cx)?[0].is_empty()
         {
             return Err(Error::new(
                 ErrorKind::Stratification,
@@ -194,7 +183,7 @@ impl DeltaRule {
             )
             .with_hint("a better value would then give a worse one, so there is no least fixpoint"));
         }
-        known.offer(&self.prepared.run_on(threads, tables, cx)?[0], cx)
+        known.offer(&self.driver.run(tables, cx)?[0], cx)
     }
 }
 

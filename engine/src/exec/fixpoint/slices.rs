@@ -1,9 +1,6 @@
 //! Recursion that keeps a column fixed falls apart into one independent fixpoint per value of that column.
 
 use juggledb_lang::ir::{Atom, Literal, Pred, Rule, Stratum};
-use juggledb_storage::{Column, Trie};
-
-use crate::error::Result;
 
 /// For each predicate, a key column that every rule copies from all its atoms of the cycle to its head.
 pub(super) fn fixed_columns(stratum: &Stratum) -> Option<Vec<usize>> {
@@ -59,21 +56,4 @@ pub(super) fn rotate(rule: &mut Rule, cycle: &[Pred], columns: &[usize]) {
             }
         });
     }
-}
-
-/// The rows under some positions of a trie's first level.
-pub(in crate::exec) fn piece(trie: &Trie, mut range: std::ops::Range<usize>) -> Result<Trie> {
-    if range.is_empty() || range.len() == trie.level(0).len() {
-        return Ok(if range.is_empty() { Trie::empty(trie.arity()) } else { trie.clone() });
-    }
-    let mut levels = Vec::new();
-    for level in trie.levels() {
-        let starts = level.starts()?.map(|starts| &starts[range.start..=range.end]);
-        range = starts.map_or(range, |starts| starts[0] as usize..starts[starts.len() - 1] as usize);
-        let mut keys = Column::default();
-        keys.extend_from_keys(level.keys()?.slice(range.clone()));
-        let starts = starts.filter(|starts| starts.len() <= range.len());
-        levels.push((starts.map(|starts| starts.iter().map(|start| start - starts[0]).collect()), keys));
-    }
-    Ok(Trie::from_levels(levels)?)
 }

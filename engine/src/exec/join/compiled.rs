@@ -12,7 +12,9 @@ use super::pipeline::{Needs, Pipeline, Place, trim};
 use super::sink::{Grouping, Method, Scatter};
 use crate::context::Context;
 use crate::error::Result;
+use crate::faq::rewrite::makes_strings;
 use crate::table::Tables;
+use crate::trace::Kernel;
 
 #[derive(Clone, Debug)]
 pub(super) struct Compiled {
@@ -32,6 +34,8 @@ pub(super) struct Compiled {
     /// leading keys that tells those outputs apart.
     pub dividers: Vec<(usize, usize)>,
     has_repeats: bool,
+    /// The variables, as they are bound.
+    order: Vec<Var>,
     /// Estimates: nanoseconds, bindings and groups.
     pub cost: f64,
     pub rows: f64,
@@ -87,6 +91,7 @@ impl Compiled {
             has_repeats: bindings.iter().any(|(var, how)| *how != Binding::Determined && !keys.contains(var)),
             groups: groups.min(order.rows),
             rows: order.rows,
+            order: bindings.iter().map(|(var, _)| *var).collect(),
             cost: compiler.cost,
             is_serial: makes_strings(&step),
             vars: compiler.vars,
@@ -104,6 +109,15 @@ impl Compiled {
     /// The same, to be run as one morsel.
     pub fn undivided(self) -> Compiled {
         Compiled { cost: 0.0, ..self }
+    }
+
+    pub fn kernel(&self) -> Kernel {
+        let order = self.order.iter().filter_map(|var| self.vars[var.index()].name.clone()).collect();
+        let reordered = self.inputs.iter().filter(|input| !input.columns.is_sorted());
+        Kernel::Join {
+            order,
+            indexes: reordered.map(|input| (input.pred.clone(), input.columns.clone())).collect(),
+        }
     }
 
     pub fn fetch(&self, tables: &Tables, cx: Context) -> Result<Vec<Layers>> {
@@ -171,20 +185,4 @@ fn sorted_keys(output: &Output, bindings: &[(Var, Binding)]) -> (usize, Vec<(usi
         known.insert(var);
     }
     (sorted, dividers)
-}
-
-/// Whether a rule may add strings to the dictionary. Their ids would depend on how its threads interleave.
-pub(crate) fn makes_strings(rule: &Rule) -> bool {
-    let mut exprs: Vec<&Expr> = rule.head.args.iter().collect();
-    for literal in &rule.body {
-        literal.walk(&mut |literal| match literal {
-            juggledb_lang::ir::Literal::Compare(_, left, right) if left.var().or(right.var()).is_none() => {}
-            other => exprs.extend(other.exprs()),
-        });
-    }
-    let mut found = false;
-    for expr in exprs {
-        expr.walk(&mut |expr| found |= matches!(expr, Expr::Call(op, _) if op.makes_strings()));
-    }
-    found
 }

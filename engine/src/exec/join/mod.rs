@@ -6,7 +6,6 @@
 
 mod access;
 mod body;
-mod chain;
 mod compile;
 mod compiled;
 mod estimate;
@@ -27,6 +26,7 @@ mod rows;
 mod run;
 mod sink;
 mod sort;
+mod stream;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -35,21 +35,22 @@ mod vector;
 use juggledb_lang::ir::{Fold, Pred, Rule};
 use smallvec::SmallVec;
 
-pub(crate) use self::chain::{can_follow, run_chain};
 use self::compiled::Compiled;
-pub(crate) use self::compiled::makes_strings;
 pub(crate) use self::expr::arithmetic::overflow;
 use self::input::History;
+use self::layered::Layers;
 pub(crate) use self::output::Ints;
-pub(crate) use self::rows::{Builder, union_all};
+pub(crate) use self::rows::Builder;
 use self::run::Run;
+pub(crate) use self::stream::Pipe;
 use crate::context::Context;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::table::{Layout, Table, Tables};
+use crate::trace::Kernel;
 
 /// A step's head tuples. It neither combines short forms nor checks a function's keys.
 pub(crate) fn run(step: &Rule, ints: Ints, tables: &Tables, cx: Context) -> Result<Table> {
-    Join::new(step.clone(), ints).run(cx.control.threads(), tables, cx)
+    Join::new(step.clone(), ints).run(tables, cx)
 }
 
 /// A step that keeps what it compiles, for tables that change.
@@ -60,6 +61,13 @@ pub(crate) struct Join {
     ints: Ints,
     history: History,
     compiled: Vec<(CacheKey, Compiled)>,
+}
+
+/// What running a step gave.
+pub(crate) enum Made {
+    Stored(Table),
+    /// The head tuples at the ends of its pipeline, each with its step's place in the plan.
+    Streamed(Vec<(usize, Table)>),
 }
 
 /// All that tables must share for a compiled step to suit them too.
@@ -78,11 +86,12 @@ impl Join {
         &self.reads
     }
 
-    pub fn run(&mut self, threads: usize, tables: &Tables, cx: Context) -> Result<Table> {
-        self.try_run(threads, tables, cx).map_err(|error| error.at(&self.step.origin))
+    pub fn ints(&self) -> Ints {
+        self.ints
     }
 
-    fn try_run(&mut self, threads: usize, tables: &Tables, cx: Context) -> Result<Table> {
+    /// The step's head tuples, as a table.
+    pub fn run(&mut self, tables: &Tables, cx: Context) -> Result<Table> {
         if let Fold::Sort { keys, index, by, .. } = &self.step.fold {
             let halves = sort::halves(&self.step, keys, *index, by);
             let mut tables = tables.clone();
@@ -90,29 +99,72 @@ impl Join {
                 .insert(halves.numbered, sort::number(&run(&halves.list, Ints::Wide, &tables, cx)?, by, cx)?);
             return run(&halves.head, self.ints, &tables, cx);
         }
-        let is_empty = |pred: &Pred| tables.get(pred).is_some_and(Table::is_empty);
-        if !matches!(self.step.fold, Fold::Groups { zero_if_empty: true, .. })
-            && self.step.atoms().any(|atom| is_empty(&atom.pred))
-        {
-            return Ok(Table::empty(
-                &self.step.head.args.iter().map(|arg| arg.ty(&self.step.vars)).collect::<Vec<_>>(),
-            ));
+        if self.has_no_rows(tables) {
+            return Ok(Table::empty(&self.step.head_types()));
         }
-        let cache_key = self.cache_key(tables)?;
+        let ints = self.ints;
+        let (compiled, inputs) = self.prepare(tables, cx)?;
+        Run::new(compiled, &inputs, ints, tables, cx).table()
+    }
+
+    /// Runs it as the first step of `pipe`, whose readers take its rows as they come if that pays.
+    pub fn run_into(&mut self, pipe: &Pipe, tables: &Tables, cx: Context) -> Result<Made> {
+        if let Some(kernel) = self.other_kernel(tables) {
+            pipe.record(|figures| figures.kernel = Some(kernel));
+            return self.run(tables, cx).map(Made::Stored);
+        }
+        let (compiled, inputs) = self.prepare(tables, cx)?;
+        pipe.record(|figures| figures.kernel = Some(compiled.kernel()));
+        if pipe.pays(compiled) {
+            match pipe.run(compiled, tables, cx) {
+                // Step by step, there are wider ints to fall back on.
+                Err(error) if error.kind() == ErrorKind::Overflow => {}
+                ends => return ends.map(Made::Streamed),
+            }
+        }
+        Run::new(compiled, &inputs, pipe.ints, tables, cx).table().map(Made::Stored)
+    }
+
+    /// Records how [`Join::run_into`] would run it.
+    pub fn foresee(&self, pipe: &Pipe, tables: &Tables, cx: Context) -> Result<()> {
+        let (kernel, is_streamed) = match self.other_kernel(tables) {
+            Some(kernel) => (kernel, false),
+            None => Compiled::new(&self.step, &self.history, tables, cx)
+                .map(|own| (own.kernel(), pipe.pays(&own)))?,
+        };
+        pipe.record(|figures| (figures.kernel, figures.is_streamed) = (Some(kernel), is_streamed));
+        Ok(())
+    }
+
+    /// How the step is run, unless it is one join.
+    fn other_kernel(&self, tables: &Tables) -> Option<Kernel> {
+        match self.step.fold {
+            Fold::Sort { .. } => Some(Kernel::Sort),
+            _ => self.has_no_rows(tables).then_some(Kernel::Nothing),
+        }
+    }
+
+    fn has_no_rows(&self, tables: &Tables) -> bool {
+        !matches!(self.step.fold, Fold::Groups { zero_if_empty: true, .. })
+            && self.step.atoms().any(|atom| tables.get(&atom.pred).is_some_and(Table::is_empty))
+    }
+
+    /// The step as compiled for tables like these, and the tries that it reads.
+    fn prepare(&mut self, tables: &Tables, cx: Context) -> Result<(&Compiled, Vec<Layers>)> {
+        let key = self.cache_key(tables)?;
         loop {
-            let index = match self.compiled.iter().position(|(other, _)| *other == cache_key) {
+            let index = match self.compiled.iter().position(|(other, _)| *other == key) {
                 Some(index) => index,
                 None => {
                     self.compiled.drain(..self.compiled.len().saturating_sub(15));
-                    self.compiled
-                        .push((cache_key.clone(), Compiled::new(&self.step, &self.history, tables, cx)?));
+                    self.compiled.push((key.clone(), Compiled::new(&self.step, &self.history, tables, cx)?));
                     self.compiled.len() - 1
                 }
             };
             let compiled = &self.compiled[index].1;
             let inputs = compiled.fetch(tables, cx)?;
             let Some(at) = compiled.violated_dependency(&inputs) else {
-                return Run::new(compiled, &inputs, self.ints, threads, tables, cx).table();
+                return Ok((&self.compiled[index].1, inputs));
             };
             self.history.note_violated_dependency(&compiled.inputs[at.input], at.level);
             self.compiled.remove(index);

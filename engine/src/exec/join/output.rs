@@ -136,7 +136,8 @@ impl HeadWriter<'_> {
     pub fn kinds(&self) -> Vec<Kind> {
         let kind = |aggregate: &Aggregate| {
             let ty = aggregate.expr.ty(self.scope.vars);
-            let witness = aggregate.witnesses.iter().map(|&var| self.layout(var).width()).sum();
+            let words = |&var: &Var| vec![self.layout(var) == Layout::String; self.layout(var).width()];
+            let witness = aggregate.witnesses.iter().flat_map(words).collect();
             Kind { op: aggregate.op, ty, witness, is_wide: self.is_wide && ty == Type::Int }
         };
         self.output.aggregates.iter().map(kind).collect()

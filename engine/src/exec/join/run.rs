@@ -1,5 +1,7 @@
 //! One run of a compiled step: morsels through the pipeline, into sinks, and out as a table.
 
+use juggledb_storage::parallel;
+
 use super::compiled::Compiled;
 use super::expr::Scope;
 use super::frame::Frame;
@@ -7,13 +9,11 @@ use super::layered::Layers;
 use super::machine::{Machine, Task};
 use super::morsels;
 use super::output::{HeadWriter, Ints};
-use super::rows::union_all;
 use super::sink::{Part, Sink, merge};
 use super::vector::NullMask;
 use crate::context::Context;
-use crate::error::{ErrorKind, Result};
-use crate::parallel;
-use crate::table::{Table, Tables};
+use crate::error::{Error, ErrorKind, Result};
+use crate::table::{Table, Tables, union_all};
 
 /// The least estimated work, in nanoseconds, that is worth a morsel of its own.
 const MORSEL: f64 = if cfg!(test) { 200.0 } else { 100_000.0 };
@@ -31,13 +31,12 @@ impl<'a> Run<'a> {
         compiled: &'a Compiled,
         inputs: &'a [Layers],
         ints: Ints,
-        threads: usize,
         tables: &'a Tables,
         cx: Context<'a>,
     ) -> Run<'a> {
         let scope = Scope { vars: &compiled.vars, tables, cx };
         let writer = HeadWriter { output: &compiled.output, scope, is_wide: false, ints };
-        Run { compiled, inputs, writer, threads: if compiled.is_serial { 1 } else { threads } }
+        Run { compiled, inputs, writer, threads: if compiled.is_serial { 1 } else { cx.threads } }
     }
 
     /// All the head tuples.
@@ -108,7 +107,7 @@ impl<'a> Run<'a> {
             })?;
             sink.finish();
             deliver(sink)?;
-            Ok((done, std::mem::take(&mut sink.parts)))
+            Ok::<_, Error>((done, std::mem::take(&mut sink.parts)))
         })?;
         let (done, partial): (Vec<_>, Vec<_>) = results.into_iter().unzip();
         let merged =

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use juggledb_lang::ir::{Aggregator, Const, Expr, Fold, Literal, Operator, Rule, Sign, Term, Type};
 use juggledb_storage::{Dictionary, Relation, Trie};
 
-use super::{Ints, Join, can_follow, run, run_chain};
+use super::{Ints, Join, run};
 use crate::context::Context;
 use crate::control::Control;
 use crate::table::{Table, Tables};
@@ -179,43 +179,9 @@ fn a_join_that_is_kept_agrees_with_nested_loops_as_its_tables_change() {
         let mut join = Join::new(rule.clone(), Ints::Checked);
         for round in 0..5 {
             let (data, tables) = random_tables(random);
-            let found = join.run(1 + round % 2, &tables, cx).unwrap();
+            let found = join.run(&tables, Context { threads: 1 + round % 2, ..cx }).unwrap();
             assert_eq!(rows_of(&found), by_nested_loops(&rule, &data), "seed {seed}: {text}\n{data:?}");
         }
-    }
-}
-
-#[test]
-fn a_chain_gives_what_its_steps_give_one_by_one() {
-    let (strings, control) = (Dictionary::default(), Control::default());
-    let cx = Context::new(&strings, &control);
-    let chains = [
-        "p[a, c] += 1 <- e(a, b), f(b, c). out[] += p[a, c] * p[a, c].",
-        "p[a, c] += b <- e(a, b), f(b, c). q[a, d] max= p[a, c] <- e(c, d). out[] min= q[_, _].",
-        "p(a, c, n, m) <- agg<<n = count(), m = min(b)>> e(a, b), f(b, c).
-         out(k, s) <- agg<<k = count(), s = total(n * m)>> p(_, _, n, m).",
-        "p[a, c] += b <- e(a, b), f(b, c). out[] += v * c <- p[_, c] = v.",
-        "p[a, c] += b <- e(a, b), f(b, c). out[] += 1 <- p[a, a] = _.",
-        "p(a, c) <- e(a, b), f(b, c). out[] += 1 <- p(_, _).",
-        // Some totals are NaN.
-        "p[a, c] += 1e308 * (b - 2.5) * 9.0 <- e(a, b), f(b, c). out[] += 1 <- p[_, _] = _.",
-        "p(a, c) <- e(a, b), t(b, _, c). out(a, d) <- p(a, c), p(a, d), f(c, d).",
-    ];
-    for text in chains {
-        let (steps, mut sliced) = (rules(text), 0);
-        assert!(steps.windows(2).all(|pair| can_follow(&pair[0], &pair[1])));
-        for seed in 0..60 {
-            let (_, mut tables) = random_tables(&mut Rng::with_seed(seed));
-            let found = run_chain(&Vec::from_iter(&steps), Ints::Checked, &tables, cx).unwrap();
-            for step in &steps {
-                tables.insert(step.head.pred.clone(), run(step, Ints::Checked, &tables, cx).unwrap());
-            }
-            if let Some(found) = found {
-                assert_eq!(rows_of(&found), rows_of(&tables[&"out".into()]), "seed {seed}: {text}");
-                sliced += 1;
-            }
-        }
-        assert!(sliced > 0, "{text} was never sliced");
     }
 }
 

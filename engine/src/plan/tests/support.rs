@@ -6,7 +6,7 @@ use juggledb_storage::{Dictionary, Trie};
 
 use crate::context::Context;
 use crate::control::Control;
-use crate::exec::run_step;
+use crate::exec::join::{self, Ints};
 use crate::plan::{Options, Plan, Statistics, Step, Trust, lower};
 use crate::table::{Layout, Table, Tables, decode, encode};
 
@@ -85,7 +85,8 @@ impl World {
 
     fn lower(&self, text: &str, trust: Trust, is_optimising: bool) -> Plan {
         let rules = self.rules(text);
-        let (statistics, options) = (Statistics::Measured(&self.tables), Options { trust, annotate: true });
+        let (statistics, options) =
+            (Statistics::Measured(&self.tables), Options { trust, annotate: true, inlined: 0 });
         lower(&rules.iter().collect::<Vec<_>>(), statistics, options, is_optimising, &self.control).unwrap()
     }
 
@@ -106,8 +107,13 @@ impl World {
         let mut tables = self.tables.clone();
         let run = |step: &Step| {
             assert_eq!(step.rule.unbound_vars(), [], "{}", text(steps));
-            let table =
-                run_step(step, &tables, self.cx()).unwrap_or_else(|error| panic!("{}: {error}", text(steps)));
+            let table = join::run(
+                &step.rule,
+                if step.output.is_some() { Ints::Checked } else { Ints::Wide },
+                &tables,
+                self.cx(),
+            )
+            .unwrap_or_else(|error| panic!("{}: {error}", text(steps)));
             tables.extend(step.output.is_none().then(|| (step.rule.head.pred.clone(), table.clone())));
             table
         };

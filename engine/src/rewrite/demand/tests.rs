@@ -61,9 +61,9 @@ fn run(text: &str, on_demand: bool) -> crate::Result<Outcome> {
     for rule in strata.iter().flat_map(|stratum| &stratum.rules).chain(&wanted) {
         assert_eq!(rule.unbound_vars(), [], "in {rule}\nfrom {text}");
     }
-    exec::evaluate(&strata, &mut tables, cx)?;
+    exec::derive(&strata, &mut tables, cx)?;
     let mut answers = Vec::new();
-    for table in exec::answer(&wanted.iter().collect::<Vec<_>>(), &tables, cx)? {
+    for table in exec::answer(wanted, &tables, cx)? {
         let mut rows = Vec::new();
         table.rows.for_each_row(|row| rows.push(row.to_vec()))?;
         answers.push(rows);

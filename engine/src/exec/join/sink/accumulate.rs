@@ -32,12 +32,12 @@ impl Values {
 pub(in crate::exec::join) type Inputs<'a> = (&'a Vector, &'a [Vec<Word>]);
 
 /// What an aggregate does.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(in crate::exec::join) struct Kind {
     pub op: Operator,
     pub ty: Type,
-    /// The number of words in a witness.
-    pub witness: usize,
+    /// For each word of a witness, whether it is a string.
+    pub witness: Vec<bool>,
     /// Ints are folded in 128 bits. Otherwise passing 64 is an error, on which the join starts again.
     pub is_wide: bool,
 }
@@ -57,27 +57,27 @@ pub(in crate::exec::join) enum Slots<'a> {
 }
 
 impl Kind {
-    fn is_least(self) -> bool {
+    fn is_least(&self) -> bool {
         matches!(self.op, Operator::Min | Operator::ArgMin)
     }
 
     /// Whether it compares whole candidates, one at a time.
-    pub fn picks(self) -> bool {
-        self.witness > 0 || self.ty == Type::String
+    pub fn picks(&self) -> bool {
+        !self.witness.is_empty() || self.ty == Type::String
     }
 
-    pub fn empty(self) -> Values {
+    pub fn empty(&self) -> Values {
         self.with_room(0)
     }
 
-    pub fn with_room(self, room: usize) -> Values {
+    pub fn with_room(&self, room: usize) -> Values {
         let values = match self.ty {
             Type::Float => Vector::Float(Vec::with_capacity(room)),
             Type::Complex => Vector::Complex(Vec::new()),
             Type::Int if self.is_wide => Vector::Wide(Vec::new()),
             _ => Vector::Int(Vec::with_capacity(room)),
         };
-        Values { values, witnesses: vec![Vec::new(); self.witness] }
+        Values { values, witnesses: vec![Vec::new(); self.witness.len()] }
     }
 
     /// The value of one group without bindings.
@@ -87,7 +87,7 @@ impl Kind {
         accumulator.take()
     }
 
-    fn identity<T>(self, zero: T, one: T, least: T, greatest: T) -> T {
+    fn identity<T>(&self, zero: T, one: T, least: T, greatest: T) -> T {
         match self.op {
             Operator::Total => zero,
             Operator::Product => one,
@@ -148,7 +148,7 @@ fn log_add(a: f64, b: f64) -> f64 {
 
 impl Accumulator {
     pub fn new(kind: Kind) -> Accumulator {
-        Accumulator { kind, state: kind.empty(), is_filled: Vec::new() }
+        Accumulator { state: kind.empty(), kind, is_filled: Vec::new() }
     }
 
     /// Adds groups without a value, up to `len` in all.
@@ -251,15 +251,17 @@ impl Accumulator {
                 }
                 _ => return Err(overflow()),
             };
-            let by_witness = || {
-                witnesses
-                    .iter()
-                    .map(|words| words[row])
-                    .cmp(self.state.witnesses.iter().map(|words| words[slot]))
-            };
-            if !self.is_filled[slot]
-                || if self.kind.is_least() { order } else { order.reverse() }.then_with(by_witness).is_lt()
+            let mut order = if self.kind.is_least() { order } else { order.reverse() };
+            for ((new, old), &is_string) in
+                witnesses.iter().zip(&self.state.witnesses).zip(&self.kind.witness)
             {
+                if order.is_ne() || !self.is_filled[slot] {
+                    break;
+                }
+                let (new, old) = (new[row], old[slot]);
+                order = if is_string { strings.get(new)?.cmp(strings.get(old)?) } else { new.cmp(&old) };
+            }
+            if !self.is_filled[slot] || order.is_lt() {
                 self.is_filled[slot] = true;
                 with_identity!(self.kind, &mut self.state.values, values, |old, new, _identity| old[slot] =
                     new[row]);

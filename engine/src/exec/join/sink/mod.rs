@@ -32,7 +32,7 @@ use crate::context::Context;
 use crate::error::Result;
 
 /// The groups in a part, unless one prefix has more.
-const PART: usize = if cfg!(test) { 16 } else { 1 << 15 };
+pub(super) const PART: usize = if cfg!(test) { 16 } else { 1 << 15 };
 
 /// A hash table with more groups than this is leaving the cache.
 const CACHED: usize = if cfg!(test) { 4 } else { 1 << 16 };
@@ -139,7 +139,8 @@ fn collection(keys: usize, has_repeats: bool) -> RowSet {
 
 impl<'a> Sink<'a> {
     pub fn new(grouping: &'a Grouping, cx: Context<'a>) -> Sink<'a> {
-        let mut accumulators: Vec<_> = grouping.kinds.iter().map(|&kind| Accumulator::new(kind)).collect();
+        let mut accumulators: Vec<_> =
+            grouping.kinds.iter().map(|kind| Accumulator::new(kind.clone())).collect();
         let groups = match &grouping.method {
             _ if grouping.keys == 0 => Groups::One(false),
             Method::InOrder => Groups::InOrder(Builder::new(grouping.keys)),

@@ -71,7 +71,7 @@ pub(in crate::exec::join) fn fold_by_sorting(
     let (order, len) = (trie.level(arity).keys()?, trie.level(arity - 1).len());
     let starts = trie.level(arity).starts()?;
 
-    let mut accumulators: Vec<_> = kinds.iter().map(|&kind| Accumulator::new(kind)).collect();
+    let mut accumulators: Vec<_> = kinds.iter().map(|kind| Accumulator::new(kind.clone())).collect();
     accumulators.iter_mut().for_each(|accumulator| accumulator.grow(len));
     let mut group = 0;
     for first in (0..rows).step_by(STRETCH) {
