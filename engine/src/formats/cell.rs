@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use juggledb_lang::{calendar, decimal};
+
 use super::fault::Outcome;
 use crate::error::{Error, ErrorKind};
 
@@ -27,6 +29,10 @@ pub(super) enum Cell<'a> {
     Int(i64),
     Float(f64),
     Complex(f64, f64),
+    /// Microseconds since 1970.
+    Moment(i64),
+    /// The value times ten to the number of places, and that number.
+    Decimal(i64, u8),
     Null,
 }
 
@@ -38,6 +44,8 @@ impl<'a> Cell<'a> {
             Cell::Int(int) => int.to_string().into(),
             Cell::Float(float) => format!("{float:?}").into(),
             Cell::Complex(re, im) => format!("{re:?}{im:+?}i").into(),
+            Cell::Moment(micros) => calendar::datetime_text(micros).to_string().into(),
+            Cell::Decimal(units, places) => decimal::text(units, places).to_string().into(),
             Cell::Null => "null".into(),
         }
     }

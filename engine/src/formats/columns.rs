@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use super::cell::Cell;
 use super::fault::{bad, counted, shown};
 use super::names::{Header, listed};
+use super::nulls::Nulls;
 use super::options::{Choice, Options};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -64,6 +65,7 @@ pub(super) struct Shape {
     /// Whether every cell is quoted, so that quotes do not mark strings.
     pub quotes_everything: bool,
     pub guards_formulas: bool,
+    pub nulls: Nulls,
 }
 
 /// What the delimiter says of a comma as the decimal mark, where no option does.
@@ -89,13 +91,15 @@ pub(super) struct Request<'a> {
     pub options: &'a Options,
     /// `None` while the types of an undeclared predicate are being found.
     pub schema: Option<&'a Schema>,
+    /// Whether the schema is that of a declaration.
+    pub is_declared: bool,
     /// Whether the first rows of a JSON file have turned out to lack some of its keys.
     pub has_late_keys: bool,
 }
 
 impl<'a> Request<'a> {
     pub fn new(options: &'a Options, schema: Option<&'a Schema>) -> Request<'a> {
-        Request { options, schema, has_late_keys: false }
+        Request { options, schema, is_declared: false, has_late_keys: false }
     }
 
     /// The number of cells in a row, if they are to be taken in order.
@@ -124,6 +128,17 @@ impl<'a> Request<'a> {
             }
             None => self.declared_names().collect(),
         }
+    }
+
+    /// The declared names that the header lacks, if it has others and all that are lacking are of optional columns.
+    pub fn optional_names_beyond(self, names: &[String]) -> Vec<String> {
+        let (Some(schema), Some(width)) = (self.schema, self.width()) else { return Vec::new() };
+        let header = Header::new(names);
+        let lacking: Vec<_> =
+            self.declared_names().zip(&schema.types).filter(|(name, _)| !header.has(name)).collect();
+        let may_lack =
+            lacking.len() < width && width != names.len() && lacking.iter().all(|(_, ty)| ty.is_optional());
+        lacking.into_iter().filter(|_| may_lack).map(|(name, _)| name.to_owned()).collect()
     }
 
     /// Whether the row holds all the wanted names.

@@ -5,15 +5,19 @@ use juggledb_lang::ir::Type;
 
 use super::cell::{Cell, Sink};
 use super::columns::{DecimalComma, Shape};
+use super::dates;
 use super::fault::{Outcome, shown};
 use super::number::{self, Mark, Spelling};
+use super::options::Options;
 
 /// With more cells of text than this, a column is plainly one of strings.
 const MAX_STRAY_TEXTS: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
+    /// A word such as `NA`, which is missing unless the column is of strings.
     Missing,
+    Null,
     Int,
     Float,
     Boolean,
@@ -21,13 +25,23 @@ enum Kind {
     Huge,
     /// JSON's `"inf"`, which is a float only among numbers.
     Infinity,
+    Date,
+    DateTime,
     Text,
+}
+
+/// What a format with types says of a column.
+#[derive(Clone, Copy)]
+pub(super) struct Stated {
+    pub ty: Type,
+    /// `None` if only the cells can tell.
+    pub has_nulls: Option<bool>,
 }
 
 /// How many cells of each [`Kind`] a column has shown.
 #[derive(Clone, Default)]
 pub(super) struct Tally {
-    counts: [usize; 7],
+    counts: [usize; 10],
     first_text: Option<String>,
     /// The first whole number that a float would not hold exactly.
     first_long: Option<String>,
@@ -40,8 +54,8 @@ impl Tally {
         self.counts[kind as usize]
     }
 
-    /// Whether further cells can tell nothing new.
-    pub fn is_settled(&self) -> bool {
+    /// Whether it is plainly a column of strings.
+    fn is_settled(&self) -> bool {
         self.count(Kind::Text) > MAX_STRAY_TEXTS
     }
 
@@ -53,6 +67,19 @@ impl Tally {
         self.stated = self.stated.into_iter().chain(later.stated).reduce(wider);
     }
 
+    /// Whether further cells can tell nothing new.
+    pub fn is_final(&self, options: &Options) -> bool {
+        self.is_settled() && (options.skips_missing || self.count(Kind::Null) > 0)
+    }
+
+    /// Optional, if cells are missing and their rows are to be kept.
+    pub fn column_type(&self, options: &Options) -> Type {
+        let ty = self.ty();
+        let has_missing = self.count(Kind::Null) > 0 || ty != Type::String && self.count(Kind::Missing) > 0;
+        if has_missing && !options.skips_missing { ty.optional() } else { ty }
+    }
+
+    /// The type of the cells that are not missing.
     pub fn ty(&self) -> Type {
         match self.stated.into_iter().chain(self.shown_type()).reduce(wider) {
             Some(Type::Float) if self.first_long.is_some() => Type::String,
@@ -61,9 +88,13 @@ impl Tally {
     }
 
     fn shown_type(&self) -> Option<Type> {
-        let [_, int, float, boolean, huge, infinity, text] = self.counts.map(|count| count > 0);
-        if text || boolean && (int || float || huge || infinity) {
+        let [_, _, int, float, boolean, huge, infinity, date, datetime, text] =
+            self.counts.map(|count| count > 0);
+        let families = [int || float || huge || infinity, boolean, date || datetime];
+        if text || families.into_iter().filter(|&is_shown| is_shown).count() > 1 {
             Some(Type::String)
+        } else if date || datetime {
+            Some(if datetime { Type::DateTime } else { Type::Date })
         } else if boolean {
             Some(Type::Boolean)
         } else if float || infinity && int {
@@ -78,9 +109,11 @@ impl Tally {
     /// Why a column of numbers is none, if a few cells are to blame: a unit, `#DIV/0!` or a long id.
     pub fn why_strings(&self) -> Option<String> {
         let numbers = self.count(Kind::Int) + self.count(Kind::Float);
+        let dates = self.count(Kind::Date) + self.count(Kind::DateTime);
         if let Some(text) = &self.first_text {
-            let is_stray = !self.is_settled() && numbers > self.count(Kind::Text);
-            return is_stray.then(|| format!("is mostly numbers, but is read as strings because of {text}"));
+            let is_stray = !self.is_settled() && numbers.max(dates) > self.count(Kind::Text);
+            let most = if numbers > dates { "numbers" } else { "dates" };
+            return is_stray.then(|| format!("is mostly {most}, but is read as strings because of {text}"));
         }
         let long = self.first_long.as_ref().filter(|_| self.count(Kind::Float) > 0)?;
         Some(format!("is read as strings, because it has fractions, and a float would lose digits of {long}"))
@@ -91,7 +124,12 @@ impl Tally {
 fn wider(a: Type, b: Type) -> Type {
     match (a, b) {
         _ if a == b => a,
-        (Type::Int | Type::Float, Type::Int | Type::Float) => Type::Float,
+        (Type::Date | Type::DateTime, Type::Date | Type::DateTime) => Type::DateTime,
+        (Type::Decimal(a), Type::Decimal(b)) => Type::Decimal(a.max(b)),
+        (Type::Decimal(places), Type::Int) | (Type::Int, Type::Decimal(places)) => Type::Decimal(places),
+        (Type::Int | Type::Float | Type::Decimal(_), Type::Int | Type::Float | Type::Decimal(_)) => {
+            Type::Float
+        }
         (Type::Int | Type::Float, Type::Complex) | (Type::Complex, Type::Int | Type::Float) => Type::Complex,
         _ => Type::String,
     }
@@ -100,15 +138,21 @@ fn wider(a: Type, b: Type) -> Type {
 pub(super) struct Guesser<'a> {
     shape: &'a Shape,
     /// For each pick, as are the tallies.
-    stated: &'a [Option<Type>],
+    stated: &'a [Option<Stated>],
     mark: Option<Mark>,
+    options: &'a Options,
     pub tallies: Vec<Tally>,
     pub rows: u64,
 }
 
 impl<'a> Guesser<'a> {
-    pub fn new(shape: &'a Shape, stated: &'a [Option<Type>], mark: Option<Mark>) -> Guesser<'a> {
-        let mut guesser = Guesser { shape, stated, mark, tallies: Vec::new(), rows: 0 };
+    pub fn new(
+        shape: &'a Shape,
+        stated: &'a [Option<Stated>],
+        mark: Option<Mark>,
+        options: &'a Options,
+    ) -> Guesser<'a> {
+        let mut guesser = Guesser { shape, stated, mark, options, tallies: Vec::new(), rows: 0 };
         guesser.discard();
         guesser
     }
@@ -123,6 +167,7 @@ impl<'a> Guesser<'a> {
     #[inline(always)]
     fn classify(&self, cell: Cell) -> Kind {
         match cell {
+            _ if self.options.date_format.is_some() => self.classify_slowly(cell),
             Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0'])) if number::quick_int(text).is_some() => Kind::Int,
             Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0', b'.', ..]))
                 if self.mark.is_none() && text.contains(&b'.') && number::quick_float(text).is_some() =>
@@ -134,11 +179,26 @@ impl<'a> Guesser<'a> {
     }
 
     fn classify_slowly(&self, cell: Cell) -> Kind {
+        let kind = self.classify_without_dates(cell);
+        // A format such as `%Y%m%d` makes dates of numbers.
+        let may_be_date = kind == Kind::Text || kind == Kind::Int && self.options.date_format.is_some();
+        if !may_be_date || !self.options.finds_dates() {
+            return kind;
+        }
+        match dates::read(cell.text().trim(), self.options.date_format.as_deref(), None) {
+            Some(moment) if moment.has_time => Kind::DateTime,
+            Some(_) => Kind::Date,
+            None => kind,
+        }
+    }
+
+    fn classify_without_dates(&self, cell: Cell) -> Kind {
         let commas_need_quotes = self.shape.decimal_comma == DecimalComma::RuledOut;
         match cell {
-            Cell::Null => Kind::Missing,
+            Cell::Null => Kind::Null,
             Cell::Int(_) => Kind::Int,
-            Cell::Float(_) => Kind::Float,
+            Cell::Float(_) | Cell::Decimal(..) => Kind::Float,
+            Cell::Moment(_) => Kind::DateTime,
             Cell::Text(b"inf" | b"-inf") => Kind::Infinity,
             Cell::Bare(_) | Cell::Quoted(b"") => self.classify_text(cell.text().trim()),
             Cell::Quoted(text)
@@ -187,13 +247,19 @@ impl Sink for Guesser<'_> {
     #[inline(always)]
     fn row<'a>(&mut self, _: usize, cell: impl Fn(usize) -> Cell<'a>) -> Outcome<()> {
         for (index, pick) in self.shape.picks.iter().enumerate() {
-            if self.tallies[index].is_settled() || self.stated[index].is_some() {
+            if self.stated[index].is_some_and(|stated| stated.has_nulls.is_some()) {
                 continue;
             }
             let cell = match pick.position() {
                 Some(position) => cell(position),
                 None => pick.fixed_cell().unwrap_or(Cell::Null),
             };
+            if self.shape.nulls.is_certain(cell) || matches!(cell, Cell::Float(float) if float.is_nan()) {
+                self.tallies[index].counts[Kind::Null as usize] += 1;
+                continue;
+            } else if self.tallies[index].is_settled() || self.stated[index].is_some() {
+                continue;
+            }
             let (kind, tally) = (self.classify(cell), &mut self.tallies[index]);
             tally.counts[kind as usize] += 1;
             match (kind, cell) {
@@ -213,7 +279,13 @@ impl Sink for Guesser<'_> {
     }
 
     fn discard(&mut self) {
-        self.tallies = self.stated.iter().map(|&stated| Tally { stated, ..Tally::default() }).collect();
+        let start = |stated: &Option<Stated>| {
+            let mut tally = Tally { stated: stated.map(|stated| stated.ty), ..Tally::default() };
+            tally.counts[Kind::Null as usize] =
+                usize::from(stated.is_some_and(|stated| stated.has_nulls == Some(true)));
+            tally
+        };
+        self.tallies = self.stated.iter().map(start).collect();
         self.rows = 0;
     }
 }

@@ -3,11 +3,12 @@
 use juggledb_lang::ir::{Schema, Type};
 use juggledb_storage::{Column, Keys, Trie};
 
+use super::cell::Cell;
 use super::columns::{Request, Shape, Source};
 use super::dataset::Dataset;
 use super::fault::{Fault, Outcome, bad, counted};
 use super::input::Input;
-use super::load::{Batch, Loaded};
+use super::load::{Batch, Convention, Loaded};
 use super::matrix::Summed;
 use super::options::{Format, Options};
 use super::pipeline::Flow;
@@ -16,7 +17,7 @@ use super::unite::{Reading, readings};
 use crate::context::Context;
 use crate::control::Progress;
 use crate::error::Result;
-use crate::table::{Layout, Table};
+use crate::table::{Layout, NULL, Table};
 
 pub(crate) struct Imported {
     /// A function's keys are not yet checked.
@@ -26,16 +27,26 @@ pub(crate) struct Imported {
 }
 
 /// Reads the tuples of the files.
-pub(crate) fn import(dataset: &Dataset, options: &Options, schema: &Schema, cx: Context) -> Result<Imported> {
+pub(crate) fn import(
+    dataset: &Dataset,
+    options: &Options,
+    schema: &Schema,
+    is_declared: bool,
+    cx: Context,
+) -> Result<Imported> {
     let (readings, mut notices) = readings(dataset, options, Some(schema), cx.control)?;
     let (mut tries, mut rows, mut skipped) = (Vec::new(), 0, 0);
     for Reading { part, format, options } in readings {
         let mut input = dataset.open(part, cx.control)?;
-        let piece =
-            with_retries(&mut input, format, Request::new(&options, Some(schema)), |input, request| {
+        let piece = with_retries(
+            &mut input,
+            format,
+            Request { is_declared, ..Request::new(&options, Some(schema)) },
+            |input, request| {
                 FileImport { input, options: &options, schema, earlier_rows: rows + skipped, cx }
                     .run(format, request)
-            })?;
+            },
+        )?;
         notices.extend(piece.notices.iter().map(|notice| format!("{}: {notice}", input.name)));
         (rows, skipped) = (rows + piece.rows, skipped + piece.skipped);
         tries.push(piece.trie);
@@ -100,6 +111,9 @@ impl FileImport<'_> {
     fn piece(&self, reader: &Reader, shape: &Shape, format: Format) -> Outcome<Piece> {
         let Loaded { levels, rows, skipped, oddities, .. } = self.load(reader, shape)?;
         let mut notices = oddities.notices(self.input)?;
+        for word in &oddities.missing_words {
+            notices.extend(self.taken_as_string(&String::from_utf8_lossy(word), &levels, shape)?);
+        }
         if format.expects_header() && self.ends_with_total(&levels)? {
             notices.push("the last row looks like a total, and is imported with the others".to_owned());
         }
@@ -113,17 +127,18 @@ impl FileImport<'_> {
             .picks
             .iter()
             .zip(types)
-            .find(|&(pick, &ty)| pick.source == Source::RowNumber && ty != Type::Int)
+            .find(|&(pick, &ty)| pick.source == Source::RowNumber && ty.required() != Type::Int)
         {
             return Err(Fault::InFile(bad(format!(
                 "\"#row\" is an int, but its column of `{}` is a {ty}",
                 schema.name
             ))));
         }
-        let mut marks = vec![reader.decimal_mark(options); types.len()];
+        let mut conventions =
+            vec![Convention { mark: reader.decimal_mark(options), order: None }; types.len()];
         loop {
             let mut loaded = Loaded::new(types, earlier_rows);
-            let new_batch = || Batch::new(shape, types, &marks, options.skips_missing);
+            let new_batch = || Batch::new(shape, types, &conventions, options);
             reader.scan(input, new_batch, |batch, offset| {
                 loaded.merge(batch, offset, cx)?;
                 let rows = (loaded.rows + loaded.skipped) as u64;
@@ -131,18 +146,44 @@ impl FileImport<'_> {
                 cx.control.check()?;
                 Ok(Flow::More)
             })?;
-            if !loaded.correct_marks(shape, &mut marks)? {
+            if !loaded.correct(shape, &mut conventions)? {
                 return Ok(loaded);
             }
         }
     }
 
+    /// A notice if string columns hold a word that other columns use for a missing value.
+    fn taken_as_string(&self, word: &str, levels: &[Column], shape: &Shape) -> Result<Option<String>> {
+        let Some(id) = self.cx.strings.find(word)? else { return Ok(None) };
+        // Where the word is a null in string columns too, the strings were quoted to tell them from it.
+        if shape.nulls.has(Cell::Bare(word.as_bytes()), Type::String) {
+            return Ok(None);
+        }
+        let (mut level, mut holders) = (0, Vec::new());
+        for (pick, &ty) in shape.picks.iter().zip(&self.schema.types) {
+            let takes_word =
+                ty.required() == Type::String && !shape.nulls.has(Cell::Bare(word.as_bytes()), ty);
+            if takes_word && levels[level].keys().iter().any(|held| held == id) {
+                holders.push(pick.label());
+            }
+            level += Layout::of(ty).width();
+        }
+        let [first, others @ ..] = &holders[..] else { return Ok(None) };
+        let others = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        let mut named: Vec<&str> = shape.nulls.named().iter().map(String::as_str).collect();
+        named.push(word);
+        let option = if let [word] = named[..] { format!("{word:?}") } else { format!("{named:?}") };
+        Ok(Some(format!(
+            "{word:?} is a missing value in other columns, but a string in {first}{others}; \
+             if it is missing there too, give `null = {option}`"
+        )))
+    }
+
     /// Whether the last of several rows starts as a spreadsheet's line of sums does.
     fn ends_with_total(&self, levels: &[Column]) -> Result<bool> {
-        let (Some(Type::String), Some(labels)) = (self.schema.types.first(), levels.first()) else {
-            return Ok(false);
-        };
-        if labels.len() < 3 || levels.len() < 2 {
+        let is_labelled = self.schema.types.first().is_some_and(|ty| ty.required() == Type::String);
+        let [labels, _, ..] = levels else { return Ok(false) };
+        if !is_labelled || labels.len() < 3 || labels.get(labels.len() - 1) == NULL {
             return Ok(false);
         }
         let label = self.cx.strings.get(labels.get(labels.len() - 1))?.trim_end_matches(':');

@@ -15,6 +15,7 @@ mod cell;
 mod columns;
 mod compression;
 mod dataset;
+mod dates;
 mod delimited;
 mod encoding;
 mod export;
@@ -26,6 +27,7 @@ mod json;
 mod load;
 mod matrix;
 mod names;
+mod nulls;
 mod number;
 mod options;
 #[cfg(feature = "parquet")]

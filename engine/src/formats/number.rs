@@ -73,6 +73,21 @@ pub(super) fn quick_float(text: &[u8]) -> Option<(f64, Spelling)> {
     Some((if digits.len() < text.len() { -float } else { float }, spelling))
 }
 
+/// Digits with at most one point and `places` after it, as [`scaled`] and [`any_float`] read them.
+pub(super) fn quick_scaled(text: &[u8], places: u32) -> Option<(i64, Spelling)> {
+    let Some(point) = text.iter().position(|&byte| byte == b'.') else {
+        return Some((quick_int(text)?.checked_mul(10_i64.pow(places))?, Spelling::Neutral));
+    };
+    let (whole, fraction) = (&text[..point], &text[point + 1..]);
+    let padding = 10_i64.pow(places.checked_sub(fraction.len().try_into().ok()?)?);
+    let size = (quick_int(whole)?.abs().checked_mul(10_i64.pow(places))?)
+        .checked_add(quick_int(fraction).filter(|_| fraction[0] != b'-')? * padding)?;
+    let digits = whole.strip_prefix(b"-").unwrap_or(whole);
+    let reads_both_ways = digits.len() <= 3 && digits[0] != b'0' && fraction.len() == 3;
+    let spelling = if reads_both_ways { Spelling::PointOrThousands } else { Spelling::Point };
+    Some((if digits.len() < whole.len() { -size } else { size }, spelling))
+}
+
 /// Whether the text is digits after an optional sign, however many.
 pub(super) fn is_whole(text: &str) -> bool {
     let digits = unsigned(text);

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use encoding_rs::Encoding;
+use juggledb_lang::calendar;
 use juggledb_lang::ir::Const;
 
 use super::compression::Compression;
@@ -88,35 +89,28 @@ pub(crate) struct Options {
     pub(super) decimal: Option<Mark>,
     pub(super) skips_missing: bool,
     pub(super) raw_formulas: bool,
+    /// The spellings of a missing value. An export writes the first.
+    pub(super) nulls: Vec<String>,
+    dates: Option<bool>,
+    pub(super) date_format: Option<String>,
     pub(super) escapes: Option<bool>,
     /// The rows and columns of a matrix.
     pub(super) size: Option<[i64; 2]>,
     pub(super) columns: Option<Vec<Choice>>,
 }
 
-const EXPORT_OPTIONS: &[&str] =
-    &["format", "delimiter", "header", "encoding", "decimal", "formulas", "escapes", "size"];
-const IMPORT_OPTIONS: &[&str] = &[
-    "format",
-    "delimiter",
-    "header",
-    "skip",
-    "encoding",
-    "decimal",
-    "missing",
-    "mode",
-    "columns",
-    "formulas",
-    "escapes",
-];
+const SHARED_OPTIONS: [&str; 9] =
+    ["format", "delimiter", "header", "encoding", "decimal", "null", "date_format", "formulas", "escapes"];
+const IMPORT_OPTIONS: &[&str] = &["columns", "skip", "missing", "dates", "mode"];
+const EXPORT_OPTIONS: &[&str] = &["size"];
 
 impl Options {
     pub fn for_import<'a>(list: impl IntoIterator<Item = (&'a str, Setting)>) -> Result<Options> {
-        Options::new("import", IMPORT_OPTIONS, list)
+        Options::new("import", &[&SHARED_OPTIONS, IMPORT_OPTIONS].concat(), list)
     }
 
     pub fn for_export<'a>(list: impl IntoIterator<Item = (&'a str, Setting)>) -> Result<Options> {
-        Options::new("export", EXPORT_OPTIONS, list)
+        Options::new("export", &[&SHARED_OPTIONS, EXPORT_OPTIONS].concat(), list)
     }
 
     /// Whether the predicate's stored facts are to be dropped first.
@@ -137,6 +131,11 @@ impl Options {
                 "`escapes` is for the formats `tsv`, `text` and `facts`, split by tabs, `,`, `;` or `|`",
             )),
         }
+    }
+
+    /// Whether an undeclared column may be of dates, or of Parquet's decimals.
+    pub(super) fn finds_dates(&self) -> bool {
+        self.dates.unwrap_or(self.date_format.is_some())
     }
 
     pub(super) fn guards_formulas(&self, format: Format) -> bool {
@@ -184,7 +183,18 @@ impl Options {
             ("delimiter", _) => self.delimiter = Some(text.to_owned()),
             ("header", Setting::One(Const::Boolean(header))) => self.header = Some(*header),
             ("escapes", Setting::One(Const::Boolean(escapes))) => self.escapes = Some(*escapes),
-            ("header" | "escapes", _) => return Err("true or false"),
+            ("dates", Setting::One(Const::Boolean(dates))) => self.dates = Some(*dates),
+            ("header" | "escapes" | "dates", _) => return Err("true or false"),
+            ("null", _) => {
+                self.nulls = spellings(setting).ok_or(r#"a string or a list of them, such as ["NA", ""]"#)?
+            }
+            ("date_format", _)
+                if !text.contains('%')
+                    || calendar::format(0, &text.replace("%z", "").replace("%:z", "")).is_none() =>
+            {
+                return Err(r#"a pattern as for `strftime`, such as "%d/%m/%Y""#);
+            }
+            ("date_format", _) => self.date_format = Some(text.to_owned()),
             ("size", _) => {
                 self.size = Some(size(setting).ok_or("the numbers of rows and columns, such as [3, 4]")?)
             }
@@ -209,6 +219,18 @@ impl Options {
             }
         }
         Ok(())
+    }
+}
+
+fn spellings(setting: &Setting) -> Option<Vec<String>> {
+    let spelling = |entry: &Const| match entry {
+        Const::String(text) => Some(text.to_string()),
+        Const::Int(int) => Some(int.to_string()),
+        _ => None,
+    };
+    match setting {
+        Setting::One(entry) => Some(vec![spelling(entry)?]),
+        Setting::List(entries) => entries.iter().map(spelling).collect(),
     }
 }
 

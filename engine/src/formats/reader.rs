@@ -1,14 +1,14 @@
 //! The readers of all formats behind one front.
 
-use juggledb_lang::ir::Type;
-
 use super::cell::Sink;
 use super::columns::{Heading, Request, Shape};
 use super::delimited::Delimited;
 use super::fault::{Fault, Outcome};
+use super::guess::Stated;
 use super::input::Input;
 use super::json::{Frame, Json};
 use super::matrix::{Matrix, Summed};
+use super::nulls::Nulls;
 use super::number::Mark;
 use super::options::{Format, Options};
 #[cfg(feature = "parquet")]
@@ -53,6 +53,14 @@ pub(super) fn with_retries<T>(
 
 impl Reader {
     pub fn open(input: &Input, format: Format, request: Request) -> Outcome<(Reader, Shape)> {
+        let (reader, mut shape) = Reader::of_format(input, format, request)?;
+        shape.nulls = Nulls::new(format, request.options, request.is_declared);
+        shape.nulls.ignores_quotes =
+            matches!(&reader, Reader::Delimited(file) if file.has_quoted_header) && shape.quotes_everything;
+        Ok((reader, shape))
+    }
+
+    fn of_format(input: &Input, format: Format, request: Request) -> Outcome<(Reader, Shape)> {
         match format {
             Format::Csv | Format::Tsv | Format::Facts | Format::Text | Format::Escaped => {
                 Delimited::open(input, format, request).map(|(file, shape)| (Reader::Delimited(file), shape))
@@ -91,13 +99,15 @@ impl Reader {
         }
     }
 
-    /// The type of the file's column, if the format states it.
-    pub fn stated_type(&self, position: usize) -> Option<Type> {
+    /// What the format states of the file's column, if it has types.
+    pub fn stated(&self, position: usize) -> Option<Stated> {
         match self {
             Reader::Delimited(_) | Reader::Json(_) | Reader::Frame(_) | Reader::Summed(_) => None,
-            Reader::Matrix(matrix) => Some(matrix.column_type(position)),
+            Reader::Matrix(matrix) => {
+                Some(Stated { ty: matrix.column_type(position), has_nulls: Some(false) })
+            }
             #[cfg(feature = "parquet")]
-            Reader::Parquet(parquet) => parquet.column_type(position),
+            Reader::Parquet(parquet) => parquet.stated(position),
         }
     }
 

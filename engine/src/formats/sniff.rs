@@ -6,7 +6,7 @@ use super::cell::Sink;
 use super::columns::{Pick, Request, Source};
 use super::dataset::Dataset;
 use super::fault::{Outcome, bad, counted, placed};
-use super::guess::{Guesser, Tally};
+use super::guess::{Guesser, Stated, Tally};
 use super::input::Input;
 use super::names::distinct;
 use super::options::{Format, Options};
@@ -59,7 +59,7 @@ pub(crate) fn sniff(dataset: &Dataset, options: &Options, cx: Context) -> Result
         notices.extend(tally.why_strings().map(|why| format!("{name}: {} {why}", pick.label())));
     }
     let names = has_header.then(|| names_of(&picks));
-    Ok(Sniffed { types: tallies.iter().map(Tally::ty).collect(), names, notices })
+    Ok(Sniffed { types: tallies.iter().map(|tally| tally.column_type(options)).collect(), names, notices })
 }
 
 /// What one file, or all so far, have shown.
@@ -74,19 +74,19 @@ struct Survey {
 fn survey(input: &Input, format: Format, request: Request) -> Outcome<Survey> {
     let (reader, shape) = Reader::open(input, format, request)?;
     let stated = |pick: &Pick| match pick.source {
-        Source::Cell(position) => reader.stated_type(position),
-        Source::RowNumber => Some(Type::Int),
+        Source::Cell(position) => reader.stated(position),
+        Source::RowNumber => Some(Stated { ty: Type::Int, has_nulls: Some(false) }),
         Source::Fixed(_) => None,
     };
-    let stated: Vec<Option<Type>> = shape.picks.iter().map(stated).collect();
-    let new_guesser = || Guesser::new(&shape, &stated, reader.decimal_mark(request.options));
+    let stated: Vec<Option<Stated>> = shape.picks.iter().map(stated).collect();
+    let new_guesser = || Guesser::new(&shape, &stated, reader.decimal_mark(request.options), request.options);
     let mut all = new_guesser();
-    if stated.contains(&None) {
+    if stated.iter().any(|stated| stated.is_none_or(|stated| stated.has_nulls.is_none())) {
         reader.scan(input, new_guesser, |block, _| {
             all.merge(block);
             input.control.report(Progress::Import { path: &input.name, rows: all.rows });
             input.control.check()?;
-            Ok(Flow::until(all.tallies.iter().all(Tally::is_settled)))
+            Ok(Flow::until(all.tallies.iter().all(|tally| tally.is_final(request.options))))
         })?;
     }
     let (mut has_header, mut header_notice) = (shape.has_header, shape.header_notice);
@@ -98,7 +98,11 @@ fn survey(input: &Input, format: Format, request: Request) -> Outcome<Survey> {
         // Where the rows below show no type, as in a file of one row, the first one speaks for itself.
         let telling =
             if below.iter().all(|tally| tally.ty() == Type::String) { &all.tallies } else { &below };
-        let verdict = delimited.verdict(&shape.picks, &telling.iter().map(Tally::ty).collect::<Vec<_>>());
+        let verdict = delimited.verdict(
+            &shape.picks,
+            &telling.iter().map(Tally::ty).collect::<Vec<_>>(),
+            request.options,
+        );
         (has_header, header_notice) = (verdict.is_header, verdict.notice);
         if has_header {
             all.tallies = below;

@@ -57,6 +57,11 @@ impl Session {
         Blocks { installed: self.state.catalog.blocks().clone(), transient: self.transient.block.clone() }
     }
 
+    pub(super) fn is_declared(&self, pred: &str) -> bool {
+        let blocks = self.state.catalog.blocks().values().chain([&self.transient.block]);
+        blocks.flat_map(|block| &block.declarations).any(|schema| &*schema.name == pred)
+    }
+
     fn draft(&self, request: &Request, notices: &mut Vec<String>, cx: Context) -> Result<Draft> {
         let mut scope = Scope::new(self, request, notices, cx);
         if let Some(name) =

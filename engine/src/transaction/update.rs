@@ -51,7 +51,8 @@ impl Session {
             };
             let dataset = request.files.dataset(import)?;
             let options = formats::Options::for_import(settings(import)).map_err(at)?;
-            let file = formats::import(&dataset, &options, self.known(&import.pred)?, cx).map_err(at)?;
+            let (schema, is_declared) = (self.known(&import.pred)?, self.is_declared(&import.pred));
+            let file = formats::import(&dataset, &options, schema, is_declared, cx).map_err(at)?;
             // Finding the types may have said the same.
             report.notices.retain(|notice| !file.notices.contains(notice));
             report.notices.extend(file.notices);

@@ -10,7 +10,7 @@ use super::sample::Row;
 use super::title::Top;
 use crate::formats::columns::{Pick, Request};
 use crate::formats::number;
-use crate::formats::options::Format;
+use crate::formats::options::{Format, Options};
 
 const TAKEN_AS_HEADER: &str = "the first row is taken as a header; if it is data, add `header = false`";
 const TAKEN_AS_DATA: &str = "the first row is taken as data; if it is a header, add `header = true`";
@@ -59,12 +59,20 @@ pub(super) fn without_types(top: &Top, format: Format, request: Request) -> Opti
         .then(|| Verdict::assumed(true))
 }
 
-pub(super) fn by_types(rows: &[Row], picks: &[Pick], types: &[Type], format: Format) -> Verdict {
+pub(super) fn by_types(
+    rows: &[Row],
+    picks: &[Pick],
+    types: &[Type],
+    format: Format,
+    options: &Options,
+) -> Verdict {
     let first = &rows[0];
     let typed: Vec<(usize, Type)> = (picks.iter().zip(types))
-        .filter_map(|(pick, &ty)| Some((pick.position().filter(|_| ty != Type::String)?, ty)))
+        .filter_map(|(pick, &ty)| {
+            Some((pick.position().filter(|_| ty.required() != Type::String)?, ty.required()))
+        })
         .collect();
-    if typed.iter().any(|&(position, ty)| !first.could_hold(position, ty)) {
+    if typed.iter().any(|&(position, ty)| !first.could_hold(position, ty, options)) {
         let is_doubtful =
             format.is_verbatim() || typed.iter().any(|&(position, _)| first.has_value_at(position));
         return Verdict { is_header: true, notice: is_doubtful.then_some(MISFIT) };

@@ -24,7 +24,7 @@ use super::cell::{Cell, Oddity, Sink};
 use super::columns::{DecimalComma, Heading, Pick, Request, Shape};
 use super::fault::{Fault, Outcome, bad, counted, shown};
 use super::input::{Cutter, Input, MAX_ROW_BYTES, after_last_line, lines, row_too_long};
-use super::options::Format;
+use super::options::{Choice, Format, Options};
 use super::scan::Parser;
 
 /// What a predicate without columns has for a row, as in Soufflé.
@@ -38,6 +38,11 @@ pub(super) struct Delimited {
     width: usize,
     /// Whether a row of empty cells is a tuple where it is spelled out, as an export does.
     keeps_empty_rows: bool,
+    /// Whether such a row is one of nulls even where it is not.
+    has_null_rows: bool,
+    /// The same for a blank line, in a table of one column.
+    has_null_lines: bool,
+    pub has_quoted_header: bool,
     /// The first rows of the table, while only its types can tell whether the very first is a header.
     undecided_rows: Vec<Row>,
     /// Watched where the options leave open whether they are escapes.
@@ -55,7 +60,11 @@ impl Delimited {
             dialect: sample.dialect.clone(),
             start: base,
             width: types.map_or(0, <[Type]>::len),
-            keeps_empty_rows: types.is_some_and(|types| types.iter().all(|&ty| ty == Type::String)),
+            keeps_empty_rows: types
+                .is_some_and(|types| types.iter().all(|&ty| ty == Type::String || ty.is_optional())),
+            has_null_rows: !format.is_verbatim() && are_all_optional(request),
+            has_null_lines: has_null_lines(format, request),
+            has_quoted_header: false,
             undecided_rows: Vec::new(),
             backslashes: (may_have_escapes && sample.dialect.delimiter != BLANKS).then(Backslashes::default),
         };
@@ -93,8 +102,8 @@ impl Delimited {
     }
 
     /// What the undecided row is, in a table of these types.
-    pub fn verdict(&self, picks: &[Pick], types: &[Type]) -> Verdict {
-        first_row::by_types(&self.undecided_rows, picks, types, self.format)
+    pub fn verdict(&self, picks: &[Pick], types: &[Type], options: &Options) -> Verdict {
+        first_row::by_types(&self.undecided_rows, picks, types, self.format, options)
     }
 
     /// What there is to say once all rows are read.
@@ -114,7 +123,7 @@ impl Delimited {
         let verdict = match (first_row::without_types(&top, format, request), request.schema) {
             (Some(verdict), _) => verdict,
             (None, Some(schema)) => match pick(None) {
-                Ok(shape) => first_row::by_types(rows, &shape.picks, &schema.types, format)
+                Ok(shape) => first_row::by_types(rows, &shape.picks, &schema.types, format, request.options)
                     .beside_names(request.is_named_by(&names)),
                 Err(_) => Verdict::sure(first.is_wordy() || request.is_named_by(&names)),
             },
@@ -133,7 +142,8 @@ impl Delimited {
         }
         shape.header_notice = verdict.notice;
         shape.quotes_everything = rows.iter().skip(usize::from(has_header)).all(Row::is_all_quoted);
-        self.keeps_empty_rows &= !(has_header && first.is_all_quoted());
+        self.has_quoted_header = has_header && first.is_all_quoted();
+        self.keeps_empty_rows &= !self.has_quoted_header;
         self.start += if has_header { first.end } else { titles.last().map_or(0, |title| title.end) } as u64;
         Ok(shape)
     }
@@ -161,8 +171,8 @@ impl Delimited {
             };
             let is_lone_missing = self.width == 1 && self.dialect.quoting != Quoting::Verbatim;
             let is_kept = fields.len() == self.width.max(usize::from(self.format == Format::Escaped))
-                && is_spelled_out
-                && (self.keeps_empty_rows || is_lone_missing);
+                && (is_spelled_out && (self.keeps_empty_rows || is_lone_missing)
+                    || if self.width == 1 { self.has_null_lines } else { self.has_null_rows });
             // A blank line is a row only in a table of one column.
             if !is_kept && (fields.len() > 1 || self.width == 1 && self.format.expects_header()) {
                 sink.note(Oddity::Empty, offset);
@@ -244,6 +254,21 @@ impl Parser for Delimited {
     }
 }
 
+/// Whether each column that the file fills is optional.
+fn are_all_optional(request: Request) -> bool {
+    let is_row_number = |index: usize| {
+        request.options.columns.as_ref().is_some_and(|all| all.get(index) == Some(&Choice::RowNumber))
+    };
+    let types = request.schema.map_or(&[][..], |schema| &schema.types);
+    types.iter().any(|ty| ty.is_optional())
+        && types.iter().enumerate().all(|(index, ty)| ty.is_optional() || is_row_number(index))
+}
+
+fn has_null_lines(format: Format, request: Request) -> bool {
+    let spells_null_as_nothing = format == Format::Csv || request.options.nulls.iter().any(String::is_empty);
+    spells_null_as_nothing && !format.is_verbatim() && are_all_optional(request)
+}
+
 fn is_blank(text: &[u8]) -> bool {
     text.iter().all(|byte| matches!(byte, b' ' | b'\t'))
 }
@@ -251,12 +276,14 @@ fn is_blank(text: &[u8]) -> bool {
 /// The first rows below the skipped lines, comments and Excel's `sep=` line, and their offset.
 fn sample(input: &Input, format: Format, request: Request) -> Outcome<(Sample, u64)> {
     let mut delimiter = request.options.delimiter.as_deref();
+    let keeps_blank_lines =
+        format == Format::Escaped || request.options.header == Some(false) && has_null_lines(format, request);
     let base = input.skip_lines(request.options.skip.unwrap_or(0), |line| {
         let announced = line.strip_prefix(b"sep=").filter(|_| !format.is_verbatim());
         let announced = delimiter::LIKELY.into_iter().find(|likely| announced == Some(likely.as_bytes()));
         delimiter = delimiter.or(announced);
         let is_comment = format == Format::Text && matches!(line.trim_ascii_start(), [b'#' | b'%', ..]);
-        announced.is_some() || is_comment || line.is_empty() && format != Format::Escaped
+        announced.is_some() || is_comment || line.is_empty() && !keeps_blank_lines
     })?;
     let mut bytes = 32 << 10;
     loop {

@@ -8,7 +8,8 @@ use super::escapes;
 use super::split::{Dialect, Splitter};
 use crate::formats::cell::Cell;
 use crate::formats::fault::Fault;
-use crate::formats::number;
+use crate::formats::options::Options;
+use crate::formats::{dates, number};
 
 /// Enough for a table to outnumber the lines above it.
 const MAX_ROWS: usize = 200;
@@ -40,9 +41,18 @@ impl Row {
     }
 
     /// Whether the cell is of the type's kind, or missing. A number that does not fit is no name.
-    pub(super) fn could_hold(&self, position: usize, ty: Type) -> bool {
+    pub(super) fn could_hold(&self, position: usize, ty: Type, options: &Options) -> bool {
         let text = self.texts.get(position).map_or("", |text| text.trim());
-        !self.has_word_at(position) || ty == Type::Boolean && number::declared_boolean(text).is_some()
+        let is_of_type = match ty {
+            Type::Boolean => number::declared_boolean(text).is_some(),
+            // A day that no month has is an error, and no name.
+            Type::Date | Type::DateTime => {
+                text.starts_with(|c: char| c.is_ascii_digit())
+                    || dates::read(text, options.date_format.as_deref(), None).is_some()
+            }
+            _ => false,
+        };
+        is_of_type || !self.has_word_at(position) || options.nulls.iter().any(|null| null == text)
     }
 
     pub(super) fn insert_empty_cell(&mut self) {

@@ -85,7 +85,7 @@ fn title_rows(sample: &Sample, format: Format, request: Request) -> usize {
         return 0;
     }
     let is_all_strings =
-        request.schema.is_some_and(|schema| schema.types.iter().all(|&ty| ty == Type::String));
+        request.schema.is_some_and(|schema| schema.types.iter().all(|&ty| ty.required() == Type::String));
     let search = Search {
         sample,
         request,

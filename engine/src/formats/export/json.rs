@@ -16,6 +16,7 @@ pub(super) fn write(rows: &Rows, in_array: bool, output: &mut Output) -> Result<
             output.text.extend([if column > 0 { "," } else { "" }, key, ":"]);
             match rows.value(row, column)? {
                 Value::String(text) => output.text.push_str(&quoted(text)?),
+                value @ (Value::Date(_) | Value::DateTime(_)) => output.push(format_args!("\"{value}\"")),
                 Value::Float(float) => push_float(float, output),
                 Value::Complex(re, im) => {
                     output.text.push('[');

@@ -6,10 +6,10 @@ use super::output::Output;
 use crate::formats::rows::{Rows, Stop, Value};
 
 pub(super) fn write(rows: &Rows, asked: Option<[i64; 2]>, output: &mut Output) -> Result<(), Stop> {
-    let values = match rows.types {
+    let values = match rows.types.iter().map(|ty| ty.required()).collect::<Vec<_>>()[..] {
         [Type::Int, Type::Int] => "pattern",
         [Type::Int, Type::Int, Type::Int] => "integer",
-        [Type::Int, Type::Int, Type::Float] => "real",
+        [Type::Int, Type::Int, Type::Float | Type::Decimal(_)] => "real",
         [Type::Int, Type::Int, Type::Complex] => "complex",
         _ => {
             return Err(Stop::cannot(
@@ -47,6 +47,7 @@ pub(super) fn write(rows: &Rows, asked: Option<[i64; 2]>, output: &mut Output) -
                 Value::Complex(re, im) => {
                     output.push(format_args!("{} {}", Value::Float(re), Value::Float(im)))
                 }
+                Value::Null => return Err(Stop::cannot("a Matrix Market file has no null")),
                 value => output.push(value),
             }
         }

@@ -20,21 +20,22 @@ use super::rows::{Rows, Stop};
 use super::staged::Staged;
 use crate::context::Context;
 use crate::error::Result;
-use crate::table::Table;
+use crate::sorted::SortedRows;
 use output::Output;
 
-/// Writes the table beside `path`. Nothing has that name until the result is published.
+/// Writes the rows beside `path`. Nothing has that name until the result is published.
 pub(crate) fn export(
     path: &Path,
     options: &Options,
     schema: &Schema,
-    table: &Table,
+    rows: &SortedRows,
     cx: Context,
 ) -> Result<Staged> {
     let stage = || {
         let format = options.format(Format::of_name(path))?;
         let (staged, file) = Staged::create(path)?;
-        let rows = Rows::new(schema, table, cx)?;
+        let rows = Rows::new(schema, rows, cx);
+        rows.check_apart_from(&options.nulls, matches!(format, Format::Csv | Format::Tsv | Format::Text))?;
         let text = |file: &mut dyn Write| {
             write_text(&rows, format, options, Output::new(file, options.encoding, cx.control))
         };

@@ -38,7 +38,14 @@ impl Json {
         let header = match file.survey(input, request.has_late_keys)? {
             Heading::NoRows => return Ok((file, request.shape_of_nothing().map_err(Fault::InFile)?)),
             Heading::Unnamed => None,
-            Heading::Names(keys) => Some(keys),
+            Heading::Names(mut keys) => {
+                // Some writers leave nulls out, so a column of only those has no key at all.
+                keys.extend(
+                    request.optional_names_beyond(&keys).into_iter().filter(|_| request.has_late_keys),
+                );
+                file.width = keys.len();
+                Some(keys)
+            }
         };
         file.takes_all_keys = request.options.columns.is_none()
             && !header.as_ref().is_some_and(|keys| request.is_named_by(keys));

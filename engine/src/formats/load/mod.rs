@@ -4,23 +4,25 @@
 //! Only then do strings enter the dictionary and rows get their numbers, so neither depends on threads.
 
 mod batch;
-mod mark;
+mod convention;
 mod oddities;
 mod strings;
+mod values;
 
 use juggledb_lang::ir::Type;
 use juggledb_storage::{Column, Word};
 
 pub(super) use batch::Batch;
-use mark::Evidence;
+pub(super) use convention::Convention;
+use convention::Evidence;
 use oddities::Oddities;
 
 use super::cell::Sink;
 use super::columns::{DecimalComma, Shape};
 use super::fault::Outcome;
-use super::number::{Mark, Spelling};
+use super::number::Spelling;
 use crate::context::Context;
-use crate::table::Layout;
+use crate::table::{Layout, NULL};
 
 /// The rows of a file so far.
 pub(super) struct Loaded {
@@ -58,6 +60,13 @@ impl Loaded {
             match (column.is_row_number, column.ty) {
                 (true, _) => column.words.iter_mut().for_each(|word| *word += rows_before),
                 (_, Type::String) => column.words.iter_mut().for_each(|word| *word = ids[*word as usize]),
+                (_, ty) if ty.required() == Type::String => {
+                    column
+                        .words
+                        .iter_mut()
+                        .filter(|word| **word != NULL)
+                        .for_each(|word| *word = ids[*word as usize]);
+                }
                 _ => {}
             }
             for words in [&column.words, &column.imaginary].into_iter().take(Layout::of(column.ty).width()) {
@@ -68,13 +77,13 @@ impl Loaded {
         }
         self.rows += batch.rows;
         self.skipped += batch.skipped;
-        self.oddities.merge(batch.oddities, offset);
+        self.oddities.merge(&batch.oddities, offset);
         batch.discard();
         Ok(())
     }
 
-    /// Sets the decimal mark of each column that was read with the wrong one, and says whether any was.
-    pub fn correct_marks(&self, shape: &Shape, marks: &mut [Option<Mark>]) -> Outcome<bool> {
+    /// Sets the convention of each column that was read with the wrong one, and says whether any was.
+    pub fn correct(&self, shape: &Shape, conventions: &mut [Convention]) -> Outcome<bool> {
         let shows = |spelling| self.evidence.iter().any(|evidence| evidence.shows(spelling));
         let comma = match shape.decimal_comma {
             DecimalComma::RuledOut => DecimalComma::RuledOut,
@@ -83,9 +92,9 @@ impl Loaded {
             comma => comma,
         };
         let mut corrected = false;
-        for ((evidence, pick), mark) in self.evidence.iter().zip(&shape.picks).zip(marks) {
+        for ((evidence, pick), convention) in self.evidence.iter().zip(&shape.picks).zip(conventions) {
             if let Some(right) = evidence.correction(pick, comma)? {
-                *mark = Some(right);
+                *convention = right;
                 corrected = true;
             }
         }

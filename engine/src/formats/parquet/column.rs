@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use juggledb_lang::ir::Type;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{DataType, Int96};
 use parquet::errors::{ParquetError, Result};
@@ -18,8 +19,8 @@ pub(super) struct Decoder {
 
 struct Cells {
     meaning: Meaning,
-    /// Whether decimals keep all their digits, as text.
-    wants_text: bool,
+    /// The type of the predicate's column, without any `?`.
+    wanted: Type,
     slots: Vec<Slot>,
     text: Vec<u8>,
 }
@@ -31,8 +32,8 @@ enum Slot {
 }
 
 impl Decoder {
-    pub fn new(reader: ColumnReader, present: i16, meaning: Meaning, wants_text: bool) -> Decoder {
-        Decoder { reader, present, cells: Cells { meaning, wants_text, slots: Vec::new(), text: Vec::new() } }
+    pub fn new(reader: ColumnReader, present: i16, meaning: Meaning, wanted: Type) -> Decoder {
+        Decoder { reader, present, cells: Cells { meaning, wanted, slots: Vec::new(), text: Vec::new() } }
     }
 
     /// Replaces the cells by those of the next rows.
@@ -102,13 +103,21 @@ impl Cells {
 
     #[inline(always)]
     fn whole(&mut self, value: i128) -> Result<Slot> {
+        if matches!(self.wanted, Type::Date | Type::DateTime)
+            && let Some(micros) = self.meaning.micros(value)
+        {
+            return Ok(Slot::Cell(Cell::Moment(micros)));
+        }
         match (self.meaning, i64::try_from(value)) {
+            (Meaning::Decimal { scale }, Ok(units)) if matches!(self.wanted, Type::Decimal(_)) => {
+                Ok(Slot::Cell(Cell::Decimal(units, scale as u8)))
+            }
             (Meaning::Signed | Meaning::Unsigned | Meaning::Decimal { scale: 0 }, Ok(int)) => {
                 Ok(Slot::Cell(Cell::Int(int)))
             }
             // Both operands are exact, so the quotient is correctly rounded.
             (Meaning::Decimal { scale: scale @ ..=15 }, Ok(int))
-                if int.unsigned_abs() < 1 << 53 && !self.wants_text =>
+                if int.unsigned_abs() < 1 << 53 && self.wanted != Type::String =>
             {
                 Ok(Slot::Cell(Cell::Float(int as f64 / 10_i64.pow(scale) as f64)))
             }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use juggledb_lang::calendar;
 use juggledb_lang::ir::Type;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
 use parquet::schema::types::ColumnDescriptor;
@@ -63,6 +64,26 @@ impl Meaning {
             (.., Physical::BYTE_ARRAY) => Meaning::Text,
             (.., Physical::FIXED_LEN_BYTE_ARRAY) => return None,
         })
+    }
+
+    /// The type with `dates = true`.
+    pub fn exact_type(self) -> Type {
+        match self {
+            Meaning::Date => Type::Date,
+            Meaning::Timestamp { .. } => Type::DateTime,
+            Meaning::Decimal { scale: scale @ 1..=18 } => Type::Decimal(scale as u8),
+            _ => self.ty(),
+        }
+    }
+
+    /// Since 1970, if the value is a date or a timestamp that a datetime can hold.
+    pub fn micros(self, value: i128) -> Option<i64> {
+        let micros = match self {
+            Meaning::Date => value * i128::from(calendar::DAY),
+            Meaning::Timestamp { digits, .. } => (value * 1_000_000).div_euclid(10_i128.pow(digits)),
+            _ => return None,
+        };
+        micros.try_into().ok().filter(|&micros| calendar::is_datetime(micros))
     }
 
     pub fn ty(self) -> Type {

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use juggledb_lang::decimal;
 use juggledb_lang::ir::Type;
 use parquet::basic::Compression;
 use parquet::column::reader::get_column_reader;
@@ -17,7 +18,9 @@ use super::meaning::Meaning;
 use crate::formats::cell::{Cell, Sink};
 use crate::formats::columns::{Heading, Request, Shape};
 use crate::formats::fault::{Fault, Outcome, bad};
+use crate::formats::guess::Stated;
 use crate::formats::input::Input;
+use crate::formats::options::Options;
 use crate::formats::pipeline::{Flow, in_order};
 
 const ROWS_AT_A_TIME: usize = 4096;
@@ -33,7 +36,12 @@ struct Field {
     leaf: usize,
     label: String,
     meaning: Meaning,
-    wants_text: bool,
+    /// The type of the predicate's column, without any `?`.
+    ty: Type,
+    /// `None` if the file's statistics do not tell.
+    has_nulls: Option<bool>,
+    /// In finding types, a column whose nulls are known is not decoded.
+    is_decoded: bool,
 }
 
 impl Parquet {
@@ -50,7 +58,7 @@ impl Parquet {
         let mut fields = vec![None; header.len()];
         for (index, pick) in shape.picks.iter().enumerate() {
             let Some(position) = pick.position() else { continue };
-            let (label, ty) = (pick.label(), request.schema.map(|schema| schema.types[index]));
+            let (label, ty) = (pick.label(), request.schema.map(|schema| schema.types[index].required()));
             let Some((leaf, mut meaning)) =
                 flat_leaves[position].and_then(|leaf| Some((leaf, Meaning::of(&schema.column(leaf))?)))
             else {
@@ -65,7 +73,16 @@ impl Parquet {
                 let unit = if keeps_unit { unit.name } else { "seconds" };
                 shape.notices.push(format!("{label} is a duration, and is read as a number of {unit}"));
             }
-            fields[position] = Some(Field { leaf, label, meaning, wants_text: ty == Some(Type::String) });
+            let is_exact = request.options.finds_dates()
+                && schema.column(leaf).type_precision() <= decimal::MAX_PLACES.into();
+            let has_nulls = has_nulls(&metadata, leaf, meaning, request.options);
+            let is_decoded = ty.is_some() || has_nulls.is_none();
+            let ty = ty.unwrap_or(if is_exact && !units.contains_key(&header[position]) {
+                meaning.exact_type()
+            } else {
+                meaning.ty()
+            });
+            fields[position] = Some(Field { leaf, label, meaning, ty, has_nulls, is_decoded });
         }
         Ok((Parquet { metadata, fields }, shape))
     }
@@ -74,8 +91,8 @@ impl Parquet {
         Ok(Heading::Names(header(&metadata(input)?)))
     }
 
-    pub fn column_type(&self, position: usize) -> Option<Type> {
-        Some(self.fields[position].as_ref()?.meaning.ty())
+    pub fn stated(&self, position: usize) -> Option<Stated> {
+        self.fields[position].as_ref().map(|field| Stated { ty: field.ty, has_nulls: field.has_nulls })
     }
 
     /// Offsets count rows.
@@ -111,12 +128,13 @@ impl Parquet {
         let file = Arc::new(input.file()?);
         let rows = self.metadata.row_group(group).num_rows().max(0) as usize;
         let decoder = |field: &Field| guarded(&field.label, || self.decoder(&file, group, rows, field));
-        let decoders = self.fields.iter().map(|field| field.as_ref().map(decoder).transpose());
+        let fields = || self.fields.iter().map(|field| field.as_ref().filter(|field| field.is_decoded));
+        let decoders = fields().map(|field| field.map(decoder).transpose());
         let mut decoders: Vec<Option<Decoder>> = decoders.collect::<Outcome<_>>()?;
         for first in (0..rows).step_by(ROWS_AT_A_TIME) {
             input.control.check()?;
             let count = ROWS_AT_A_TIME.min(rows - first);
-            for (decoder, field) in decoders.iter_mut().flatten().zip(self.fields.iter().flatten()) {
+            for (decoder, field) in decoders.iter_mut().flatten().zip(fields().flatten()) {
                 guarded(&field.label, || decoder.advance(count))?;
             }
             for row in 0..count {
@@ -147,8 +165,22 @@ impl Parquet {
         }
         let pages = SerializedPageReader::new(Arc::clone(file), chunk, rows, None)?;
         let reader = get_column_reader(chunk.column_descr_ptr(), Box::new(pages));
-        Ok(Decoder::new(reader, chunk.column_descr().max_def_level(), field.meaning, field.wants_text))
+        Ok(Decoder::new(reader, chunk.column_descr().max_def_level(), field.meaning, field.ty))
     }
+}
+
+/// What the statistics say of a column. They do not count a float's NaN, or what the option `null` names.
+fn has_nulls(metadata: &ParquetMetaData, leaf: usize, meaning: Meaning, options: &Options) -> Option<bool> {
+    if options.skips_missing {
+        return Some(false);
+    }
+    let counts = metadata.row_groups().iter().map(|group| match group.columns().get(leaf)? {
+        chunk if chunk.column_descr().max_def_level() == 0 => Some(0),
+        chunk => chunk.statistics()?.null_count_opt(),
+    });
+    let has_nulls = counts.collect::<Option<Vec<u64>>>()?.iter().any(|&count| count > 0);
+    let counts_all = options.nulls.is_empty() && !matches!(meaning, Meaning::Float | Meaning::Half);
+    (has_nulls || counts_all).then_some(has_nulls)
 }
 
 fn metadata(input: &Input) -> Outcome<ParquetMetaData> {

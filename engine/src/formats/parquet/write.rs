@@ -1,12 +1,14 @@
-//! Writes a Parquet file with a required column for each of the predicate's. A complex is text.
+//! Writes a Parquet file with a column for each of the predicate's. A complex is text.
 
 use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
+use juggledb_lang::decimal::MAX_PLACES;
 use juggledb_lang::ir::Type;
-use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical};
-use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
+use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
+use parquet::column::writer::ColumnWriter;
+use parquet::data_type::ByteArray;
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
@@ -22,13 +24,22 @@ pub(in crate::formats) fn write(rows: &Rows, file: impl Write + Send) -> Result<
         return Err(Stop::cannot("Parquet has no rows without columns"));
     }
     let fields = rows.names.iter().zip(rows.types).map(|(name, ty)| {
-        let (physical, logical) = match ty {
-            Type::Int => (Physical::INT64, None),
+        let (physical, logical) = match ty.required() {
+            Type::Int | Type::Optional(_) => (Physical::INT64, None),
             Type::Float => (Physical::DOUBLE, None),
             Type::Boolean => (Physical::BOOLEAN, None),
-            _ => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+            Type::String | Type::Complex => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+            Type::Date => (Physical::INT32, Some(LogicalType::Date)),
+            Type::DateTime => (Physical::INT64, Some(LogicalType::timestamp(false, TimeUnit::MICROS))),
+            Type::Decimal(places) => {
+                (Physical::INT64, Some(LogicalType::decimal(places.into(), MAX_PLACES.into())))
+            }
         };
-        let field = Node::primitive_type_builder(name, physical).with_repetition(Repetition::REQUIRED);
+        let repetition = if ty.is_optional() { Repetition::OPTIONAL } else { Repetition::REQUIRED };
+        let mut field = Node::primitive_type_builder(name, physical).with_repetition(repetition);
+        if let Type::Decimal(places) = ty.required() {
+            field = field.with_precision(MAX_PLACES.into()).with_scale(places.into());
+        }
         field.with_logical_type(logical).build().map(Arc::new)
     });
     let schema = Node::group_type_builder("schema").with_fields(fields.collect::<Result<_, _>>()?).build()?;
@@ -58,25 +69,33 @@ fn pieces(rows: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>>
     rows.clone().step_by(size).map(move |start| start..rows.end.min(start + size))
 }
 
-/// The values are all of one type.
+/// The values are all of one type, or null.
 fn write_values(values: Vec<Value>, writer: &mut SerializedColumnWriter) -> Result<(), ParquetError> {
-    fn flush<T: DataType>(values: &[T::T], writer: &mut SerializedColumnWriter) -> Result<(), ParquetError> {
-        if values.is_empty() { Ok(()) } else { writer.typed::<T>().write_batch(values, None, None).map(drop) }
-    }
-    let (mut ints, mut floats, mut truths, mut texts) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let levels: Vec<i16> = values.iter().map(|value| i16::from(!matches!(value, Value::Null))).collect();
+    let (mut days, mut ints, mut floats) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut truths, mut texts) = (Vec::new(), Vec::new());
     for value in values {
         match value {
-            Value::Int(int) => ints.push(int),
+            Value::Int(int) | Value::DateTime(int) | Value::Decimal(int, _) => ints.push(int),
+            Value::Date(day) => days.push(day as i32),
             Value::Float(float) => floats.push(float),
             Value::Boolean(truth) => truths.push(truth),
             Value::String(text) => texts.push(ByteArray::from(text)),
             Value::Complex(..) => texts.push(ByteArray::from(value.to_string().into_bytes())),
+            Value::Null => {}
         }
     }
-    flush::<Int64Type>(&ints, writer)?;
-    flush::<DoubleType>(&floats, writer)?;
-    flush::<BoolType>(&truths, writer)?;
-    flush::<ByteArrayType>(&texts, writer)
+    // A required column ignores the levels.
+    let levels = Some(&levels[..]);
+    let written = match writer.untyped() {
+        ColumnWriter::Int32ColumnWriter(column) => column.write_batch(&days, levels, None),
+        ColumnWriter::Int64ColumnWriter(column) => column.write_batch(&ints, levels, None),
+        ColumnWriter::DoubleColumnWriter(column) => column.write_batch(&floats, levels, None),
+        ColumnWriter::BoolColumnWriter(column) => column.write_batch(&truths, levels, None),
+        ColumnWriter::ByteArrayColumnWriter(column) => column.write_batch(&texts, levels, None),
+        _ => Err(ParquetError::General("no column has this type".to_owned())),
+    };
+    written.map(drop)
 }
 
 impl From<ParquetError> for Stop {

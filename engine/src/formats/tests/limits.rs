@@ -18,7 +18,7 @@ fn import_under(limits: Limits) -> Result<usize> {
     std::fs::write(&file, format!("1,{}\n", "x".repeat(998)).repeat(1500)).unwrap();
     let (strings, control) = (Dictionary::default(), Control::start(limits));
     let cx = Context::new(&strings, &control);
-    Ok(import(&dataset(file.path())?, &Options::default(), &schema(":i :s"), cx)?.table.len())
+    Ok(import(&dataset(file.path())?, &Options::default(), &schema(":i :s"), true, cx)?.table.len())
 }
 
 #[test]

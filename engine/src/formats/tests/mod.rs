@@ -2,10 +2,12 @@
 //! string ids, the notices and the errors must be the same.
 
 mod dataset;
+mod dates;
 mod delimited;
 mod first_row;
 mod limits;
 mod mutation;
+mod nulls;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod round_trip;
@@ -16,6 +18,7 @@ mod twins;
 use std::path::Path;
 
 use juggledb_lang::ir::{Const, Schema, Type};
+use juggledb_lang::{calendar, decimal};
 use juggledb_storage::{Dictionary, Trie, Word};
 
 use super::{Dataset, Options, Setting, export, import, sniff};
@@ -25,13 +28,26 @@ use crate::error::{ErrorKind, Result};
 use crate::sorted::sorted_rows;
 use crate::table::{Layout, Table, decode, encode};
 
-/// From `"name:s qty:i"`, or from `":s :i"` without names.
+/// From `"name:s qty:i?"`, or from `":s :i"` without names. `d` is a date, `t` a datetime and `m` a decimal of two places.
 fn schema(columns: &str) -> Schema {
     let columns: Vec<_> = columns.split_whitespace().map(|column| column.split_once(':').unwrap()).collect();
-    let types = [Type::Int, Type::Float, Type::String, Type::Boolean, Type::Complex];
+    let types = [
+        Type::Int,
+        Type::Float,
+        Type::String,
+        Type::Boolean,
+        Type::Complex,
+        Type::Date,
+        Type::DateTime,
+        Type::Decimal(2),
+    ];
+    let ty = |code: &str| {
+        let ty = types["ifsbcdtm".find(&code[..1]).unwrap()];
+        if code.ends_with('?') { ty.optional() } else { ty }
+    };
     Schema {
         name: "p".into(),
-        types: columns.iter().map(|(_, ty)| types["ifsbc".find(ty).unwrap()]).collect(),
+        types: columns.iter().map(|(_, code)| ty(code)).collect(),
         names: columns.iter().map(|&(name, _)| (!name.is_empty()).then(|| name.into())).collect(),
         is_function: false,
     }
@@ -65,14 +81,20 @@ struct Read {
 impl Read {
     /// Like `"a" 1; "b" 2`.
     fn text(&self) -> String {
-        let cell = |value: &Const| match value {
-            Const::Int(int) => int.to_string(),
-            Const::Float(float) => format!("{float:?}"),
-            Const::String(text) => format!("{text:?}"),
-            Const::Boolean(truth) => truth.to_string(),
-            Const::Complex(re, im) => format!("{re}{im:+}i"),
-            other => other.plain().to_string(),
-        };
+        fn cell(value: &Const) -> String {
+            match value {
+                Const::Int(int) => int.to_string(),
+                Const::Float(float) => format!("{float:?}"),
+                Const::String(text) => format!("{text:?}"),
+                Const::Boolean(truth) => truth.to_string(),
+                Const::Complex(re, im) => format!("{re}{im:+}i"),
+                Const::Date(days) => calendar::date_text(*days).to_string(),
+                Const::DateTime(micros) => calendar::datetime_text(*micros).to_string(),
+                Const::Decimal(units, places) => decimal::text(*units, *places).to_string(),
+                Const::Null(_) => "null".to_owned(),
+                Const::Present(value) => cell(value),
+            }
+        }
         let rows = self.rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(" "));
         rows.collect::<Vec<_>>().join("; ")
     }
@@ -97,7 +119,7 @@ fn read_once(path: &Path, columns: &str, options: &str, threads: usize, block_by
     } else {
         schema(columns)
     };
-    let imported = import(&dataset, &options, &schema, cx)?;
+    let imported = import(&dataset, &options, &schema, columns != "?", cx)?;
     notices.retain(|notice| !imported.notices.contains(notice));
     let (table, sorted) = (&imported.table, sorted_rows(&imported.table, cx)?);
     let name = |column: usize| schema.names.as_ref().map_or("", |names| &names[column]);
@@ -164,7 +186,14 @@ fn write(path: &Path, columns: &str, rows: &[Vec<Const>], options: &str) -> Resu
         arity => Trie::from_rows(arity, &words)?,
     };
     let cx = Context::new(&strings, &control);
-    export(path, &Options::for_export(settings(options))?, &schema, &Table::new(layouts, trie), cx)?.publish()
+    export(
+        path,
+        &Options::for_export(settings(options))?,
+        &schema,
+        &sorted_rows(&Table::new(layouts, trie), cx)?,
+        cx,
+    )?
+    .publish()
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {

@@ -8,6 +8,7 @@ const SAMPLES: &[(&str, &str)] = &[
     ("t.csv", "\u{feff}sep=;\nname;n;v\né;1;2,5\nb;2;1.234,5\n;;\n"),
     ("t.tsv", "\"a\" b\t1\t1,234\nc\t2\t0.5\n"),
     ("t.txt", "# comment\n% more\na 1  2.5\n\"b c\"\t2 3\n"),
+    ("t.csv", "2024-01-31,1/31/2024 9:30 PM\n31 Jan 2024,2024-01-31T09:30:00.25+01:00\n"),
     ("t.facts", "\"a\"\t1\t2\n\t2\t3\n"),
     ("t.mtx", "%%MatrixMarket matrix coordinate real symmetric\n% c\n3 3 3\n1 1 1.5\n2 1 -2e3\n3 2 1\n"),
     ("t.mtx", "%%MatrixMarket matrix array integer skew-symmetric\n3 3\n1\n2\n3\n"),
@@ -41,7 +42,19 @@ const INSERTS: &[&[u8]] = &[
     b"1e999",
     b"nan",
 ];
-const COLUMNS: &[&str] = &["?", "?", "name:s n:i v:f", ":i :i :f", ":i :i :c", ":s :s :s", ":s", ":i :b", ""];
+const COLUMNS: &[&str] = &[
+    "?",
+    "?",
+    "name:s n:i v:f",
+    ":i :i :f",
+    ":i :i :c",
+    ":s :s :s",
+    ":s",
+    ":i :b",
+    "",
+    ":s? :i? :m?",
+    ":d? :t",
+];
 const OPTIONS: &[&str] = &[
     "",
     "",
@@ -50,6 +63,7 @@ const OPTIONS: &[&str] = &[
     "header=true",
     "header=false",
     "skip=1",
+    "dates=true&null=NA",
     "escapes=true",
     "decimal=,",
     "columns=[#row,2,3]",

@@ -98,7 +98,8 @@ fn row_groups_nulls_and_compressions() {
         let file = file(fields, &rows, compression);
         gives(read("t.parquet", &file, "N:i s:s", "missing=skip"), r#"1 "b"; 3 "a""#, &["skipped 1 row "]);
         gives(read("t.parquet", &file, "?", "columns=[#row,n]"), "1 1; 2 2; 3 3", &[]);
-        fails(read("t.parquet", &file, "?", ""), &["t.parquet: row 2", "\"s\"", "missing"]);
+        gives(read("t.parquet", &file, "?", ""), r#""a" 3; "b" 1; null 2"#, &[]);
+        fails(read("t.parquet", &file, "s:s", ""), &["t.parquet: row 2", "\"s\"", "missing"]);
         fails(read("t.parquet", &file[..file.len() - 1], "?", ""), &["Parquet"]);
     }
 }
@@ -127,4 +128,23 @@ fn a_folder_is_one_table() {
         std::fs::write(folder.path().join(part).join("000000_0"), one(ty, "", value)).unwrap();
     }
     gives(read_path(folder.path(), "?", ""), r#"1.0 "a"; 2.5 "b""#, &[]);
+}
+
+#[test]
+fn dates_and_decimals_are_exact_where_they_are_asked_for() {
+    for (ty, annotation, value, declared, expected) in [
+        ("int32", "(DATE)", 11_016, ":d", "2000-02-29"),
+        ("int64", "(TIMESTAMP(NANOS,true))", -1, ":t", "1969-12-31T23:59:59.999999"),
+        ("int96", "", 2_440_589, ":t", "1970-01-02T00:00:01.5"),
+        ("int64", "(DECIMAL(18,2))", 999_999_999_999_999_999, ":m", "9999999999999999.99"),
+    ] {
+        gives(read("t.parquet", one(ty, annotation, value), declared, ""), expected, &[]);
+        gives(read("t.parquet", one(ty, annotation, value), "?", "dates=true"), expected, &[]);
+    }
+    gives(read("t.parquet", one("int32", "(DATE)", 1), ":t", ""), "1970-01-02T00:00:00", &[]);
+    gives(read("t.parquet", one("int32", "(DECIMAL(9,3))", 1230), ":m", ""), "1.23", &[]);
+    fails(read("t.parquet", one("int32", "(DECIMAL(9,3))", 1234), ":m", ""), &["1.234", "places"]);
+    fails(read("t.parquet", one("int64", "(TIMESTAMP(MILLIS,true))", 1), ":d", ""), &["time of day"]);
+    fails(read("t.parquet", one("int32", "(DATE)", i32::MAX.into()), ":d", ""), &["not a date"]);
+    gives(read("t.parquet", one("int32", "", -9), "?", "null=-9"), "null", &[]);
 }

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use juggledb_lang::decimal::LIMIT;
 use juggledb_lang::ir::{Const, Type};
 
 use super::{gives, random_text, read_path, schema, seeds, write};
@@ -9,7 +10,7 @@ use crate::error::ErrorKind;
 
 const PIECES: &[&str] = &[
     "a", "x", "y", "c1", "NA", "1", "007", ".5", " ", "\t", "\n", "\r", "\"", "'", ",", ";", "|", "=", "-",
-    "#", "%", "\\", "é", "\u{a0}", "\u{feff}", "\0", "true", "sep=", "inf", "()",
+    "#", "%", "\\", "é", "\u{a0}", "\u{feff}", "\0", "true", "sep=", "inf", "()", "\\N",
 ];
 
 fn random_value(random: &mut fastrand::Rng, ty: Type) -> Const {
@@ -22,7 +23,14 @@ fn random_value(random: &mut fastrand::Rng, ty: Type) -> Const {
         Type::Complex => Const::Complex(float(), float()),
         Type::Int => Const::Int([0, -1, 1234, i64::MIN, i64::MAX][random.usize(..5)]),
         Type::Boolean => Const::Boolean(random.bool()),
-        _ => {
+        Type::Date => Const::Date(random.i64(-800_000..2_900_000)),
+        Type::DateTime => Const::DateTime(random.i64(-(1 << 56)..1 << 57) / [1, 1 << 30][random.usize(..2)]),
+        Type::Decimal(places) => Const::Decimal(random.i64(1 - LIMIT..LIMIT) >> random.u8(..60), places),
+        Type::Optional(scalar) => match random_value(random, ty.required()) {
+            value if random.bool() && value != Const::Int(i64::MAX) => Const::Present(value.into()),
+            _ => Const::Null(scalar),
+        },
+        Type::String => {
             let most = [1, 1, 3, 7][random.usize(..4)];
             Const::String(random_text(random, PIECES, most).into())
         }
@@ -44,15 +52,35 @@ fn random_tables_survive_every_format() {
         ("t.tsv", "delimiter=--"),
         ("t.csv", "delimiter=;"),
         ("t.tsv", "escapes=true"),
+        ("t.csv", "null=x"),
+        ("t.tsv", "null=[,y]"),
         ("t.txt", "escapes=true&delimiter=|"),
         #[cfg(feature = "zstd")]
         ("t.csv.zst", ""),
         #[cfg(feature = "parquet")]
         ("t.parquet", ""),
     ];
-    let tables = ["x:s", ":s", "x:s y:s", ":s :s :s", "x:s y:f", ":i :s", ":f", "x:b y:i z:c", ":f :f", ""];
+    let tables = [
+        "x:s",
+        ":s",
+        "x:s y:s",
+        ":s :s :s",
+        "x:s y:f",
+        ":i :s",
+        ":f",
+        "x:b y:i z:c",
+        ":f :f",
+        "",
+        "x:s?",
+        ":i?",
+        ":s? :f?",
+        "x:s y:b?",
+        ":d :t :m",
+        "x:d? y:m?",
+        ":t?",
+    ];
     let folder = tempfile::tempdir().unwrap();
-    for seed in seeds(1000) {
+    for seed in seeds(2000) {
         let mut random = fastrand::Rng::with_seed(seed);
         let ((name, options), columns) =
             (files[random.usize(..files.len())], tables[random.usize(..tables.len())]);
@@ -62,8 +90,8 @@ fn random_tables_survive_every_format() {
             .collect();
         let path = folder.path().join(name);
         if let Err(error) = write(&path, columns, &rows, options) {
-            let is_beyond_format =
-                name == "t.facts" && types.contains(&Type::String) || name == "t.parquet" && types.is_empty();
+            let is_beyond_format = name == "t.facts" && types.iter().any(|ty| ty.required() == Type::String)
+                || name == "t.parquet" && types.is_empty();
             assert!(is_beyond_format && error.kind() == ErrorKind::Unsupported, "{error}");
             continue;
         }

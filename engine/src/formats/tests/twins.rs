@@ -1,8 +1,10 @@
 //! The fast paths against plain ones, on random input.
 
+use juggledb_lang::calendar::DAY;
 use juggledb_lang::ir::Const;
 
 use super::{random_text, read, seeds};
+use crate::formats::dates;
 use crate::formats::number::{self, Mark};
 
 #[test]
@@ -56,6 +58,14 @@ fn quick_numbers_are_those_of_the_standard_library() {
         if let Some(int) = number::quick_int(text.as_bytes()) {
             assert_eq!(text.parse(), Ok(int), "{text}");
         }
+        if let Some((units, spelling)) = number::quick_scaled(text.as_bytes(), 3) {
+            assert_eq!(number::scaled(&text, Mark::Point, 3), Some(units), "{text}");
+            assert_eq!(
+                number::any_float(&text),
+                Some((format!("{units}e-3").parse().unwrap(), spelling)),
+                "{text}"
+            );
+        }
         if let Some((float, spelling)) = number::quick_float(text.as_bytes()) {
             assert_eq!(text.parse(), Ok(float), "{text}");
             assert_eq!(number::float(&text, Mark::Point), Some(float), "{text}");
@@ -64,4 +74,21 @@ fn quick_numbers_are_those_of_the_standard_library() {
         }
     }
     assert!(taken > 5_000);
+}
+
+#[test]
+fn quick_dates_are_those_of_the_calendar() {
+    let mut taken = 0;
+    for seed in seeds(5_000) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut text = *b"2024-02-28T09:30:00Z";
+        (0..2).for_each(|_| text[random.usize(..20)] = b"0123569- :"[random.usize(..10)]);
+        let text = &text[..[10, 19, 20][random.usize(..3)]];
+        if let Some(micros) = dates::quick_datetime(text).or(dates::quick_date(text).map(|days| days * DAY)) {
+            let text = str::from_utf8(text).unwrap();
+            assert_eq!(dates::read(text, None, None).map(|moment| moment.micros), Some(micros), "{text}");
+            taken += 1;
+        }
+    }
+    assert!(taken > 500);
 }
