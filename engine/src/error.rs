@@ -48,6 +48,8 @@ pub enum ErrorKind {
     Version,
     /// The request is valid, but cannot be carried out here.
     Unsupported,
+    /// The database was opened read-only, and a stored predicate would change.
+    ReadOnly,
 }
 
 impl fmt::Display for ErrorKind {
@@ -71,6 +73,7 @@ impl fmt::Display for ErrorKind {
             ErrorKind::Corrupt => "corrupt",
             ErrorKind::Version => "version",
             ErrorKind::Unsupported => "unsupported",
+            ErrorKind::ReadOnly => "read-only",
         })
     }
 }

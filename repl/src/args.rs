@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint};
+use juggledb::Database;
 
 const EXAMPLES: &str = r#"Examples:
   juggle                              Start the REPL, in memory
@@ -183,6 +184,9 @@ pub struct Settings {
     /// The database folder, which `run` and the REPL make if absent [default: in memory]
     #[arg(long, global = true, value_hint = ValueHint::DirPath)]
     pub db: Option<PathBuf>,
+    /// Store nothing: rules last for the call, and an update is an error
+    #[arg(long, global = true)]
+    pub read_only: bool,
     /// The value of $NAME: a literal if it reads as one, else a string
     #[arg(long = "param", global = true, value_name = "NAME=VALUE", value_parser = assignment)]
     pub params: Vec<(String, String)>,
@@ -204,6 +208,17 @@ pub struct Settings {
     /// Report each rule's time, rounds, rows and memory, the costliest first
     #[arg(long, global = true)]
     pub profile: bool,
+}
+
+impl Settings {
+    /// The database of `run` or the REPL.
+    pub fn open(&self) -> juggledb::Result<Database> {
+        match &self.db {
+            Some(folder) if self.read_only => Database::open_read_only(folder),
+            Some(folder) => Database::open(folder),
+            None => Ok(Database::in_memory()),
+        }
+    }
 }
 
 /// `Dot` is for plans only.
@@ -242,6 +257,12 @@ impl Call {
             }
         }
         let conflict = match command {
+            Some(Command::Compact(_)) if self.settings.read_only => "`compact` cannot be `--read-only`",
+            None | Some(Command::Run { .. })
+                if self.settings.read_only && self.settings.db.is_none() && self.folder.is_none() =>
+            {
+                "`--read-only` needs a database"
+            }
             Some(Command::Explain { .. }) => return None,
             Some(Command::Sql(_)) if self.settings.format.is_none() => return None,
             Some(Command::Sql(_)) => "`--format` has no meaning for `sql`",

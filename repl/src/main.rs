@@ -15,7 +15,9 @@ mod progress;
 mod runner;
 mod shell;
 mod source;
+mod statements;
 mod terminal;
+mod tokens;
 mod watchdog;
 
 use std::process::ExitCode;

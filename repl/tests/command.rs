@@ -296,3 +296,37 @@ fn a_failed_transaction_exports_nothing_to_a_stream() {
     let ran = Folder::new().juggle(&["run", "-e", "p(1). export p to \"/dev/stdout\". p(x) -> x > 1."]);
     assert_eq!((ran.status, &*ran.out), (Some(1), ""));
 }
+
+#[test]
+fn a_file_may_not_drop_the_rules_of_another_in_the_same_call() {
+    let folder = Folder::new();
+    folder.write("a/rules.logic", PATHS);
+    folder.write("b/rules.logic", "_(1).");
+    folder.write("c/rules.logic", format!("// Again.\n{PATHS} _[] += 1 <- path(_, _)."));
+    let error = folder.juggle(&["run", "--db", "db", "a/rules.logic", "b/rules.logic"]).fails("unsupported");
+    assert!(error.contains("a/rules.logic") && !folder.path().join("db").exists(), "{error}");
+    assert_eq!(folder.juggle(&["run", "b/rules.logic", "a/rules.logic", "c/rules.logic"]).ok(), "1\n3\n");
+}
+
+#[test]
+fn a_read_only_call_stores_nothing() {
+    let folder = Folder::new();
+    folder.write("paths.logic", PATHS);
+    folder.write("e.csv", "7,8\n");
+    folder.juggle(&["run", "--db", "db", "paths.logic"]).ok();
+    let before = folder.juggle(&["dump", "db"]).ok();
+    let read_only = |args: &[&str]| folder.juggle(&[&["run", "--db", "db", "--read-only"], args].concat());
+    let rules = "import more from \"e.csv\". start(x) <- path(x, _) ; more(x, _). name(\"new\"). +_n(1).";
+    assert_eq!(
+        read_only(&["paths.logic", "-e", rules, "-e", "?- start(x). ?- name(s)."]).ok(),
+        "1\n2\n7\nnew\n"
+    );
+    for update in ["+edge(3, 4).", "-edge(9, 9).", "edge(3, 4).", "import edge from \"e.csv\".", "+new(1)."] {
+        read_only(&["-e", update]).fails("read-only");
+    }
+    let ran = folder.feed(&["db", "--read-only"], ".begin\np(1).\n.commit\n?- p(x).\n+edge(3, 4).\n");
+    assert!(ran.out == "1\n" && ran.err.starts_with("error[read-only]"), "{ran:?}");
+    assert_eq!(folder.juggle(&["dump", "db"]).ok(), before);
+    folder.juggle(&["run", "--db", "absent", "--read-only", "-e", "_(1)."]).fails("io");
+    assert_eq!(folder.juggle(&["compact", "db", "--read-only"]).status, Some(2));
+}

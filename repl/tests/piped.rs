@@ -126,3 +126,36 @@ fn a_wrong_command_says_how_it_is_meant() {
     assert!(repl(".commit now\n").fails("syntax").contains("`.commit`"));
     assert!(repl(".help\n").ok().contains(".rollback"));
 }
+
+#[test]
+fn an_underscore_predicate_has_the_definition_of_the_last_entry_that_gave_one() {
+    for (entries, answers) in [
+        ("p(1).\n_a(x) <- p(x).\n_b(x + 1) <- _a(x).\n?- _b(x).\np(5).\n?- _b(x).\n", "2\n2\n6\n"),
+        ("_a(1). _b(x) <- _a(x).\n_a(2). _a(3).\n?- _b(x).\n", "2\n3\n"),
+        ("_a(1), _b(2) <- 1 < 2.\n_b(3). ?- _a(x) ; _b(x).\n", "1\n3\n"),
+        ("_n[] += 1 <- 1 < 2.\n_m[] = _n[] + _n[].\n_(_m[], _n[]).\n", "2\t1\n"),
+        ("+_t(1).\n+_t(2). -_t(1).\n?- _t(x).\n", "2\n"),
+        (
+            "_n[] = 1.\n^_n[] = _n[] + 1.\n.begin\n_(_n[]).\n_(_n[]).\n_k(7).\n.commit\n_(_n[], k) <- _k(k).\n",
+            "2\n2\n2\t7\n",
+        ),
+    ] {
+        assert_eq!(repl(entries).ok(), answers, "{entries}");
+    }
+    let ran = repl("_a(1).\n_a(x) <- nothing(x).\n?- _a(x).\n.predicates\n");
+    assert_eq!((ran.out.as_str(), ran.err.matches("error[").count()), ("1\n", 1));
+    assert!(repl("_a(1).\n.explain ?- _a(x).\n").ok().contains("_a"));
+}
+
+#[test]
+fn a_second_rule_says_that_it_adds_to_the_first() {
+    let ran = repl("q(1).\np(x) <- q(x).\np(x) <- q(x).\np(x + 1) <- q(x).\n");
+    assert_eq!(ran.err, "notice: `p` now has 2 rules\n");
+}
+
+#[test]
+fn help_teaches_a_topic_or_a_command() {
+    assert!(repl(".help GROUP\n").ok().contains("_[dept] += pay"));
+    assert!(repl(".help drop\n").ok().contains("rule|block|predicate"));
+    assert!(repl(".help juggling\n").fails("syntax").contains("import"));
+}

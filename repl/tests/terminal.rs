@@ -134,9 +134,10 @@ fn tab_completes_predicates_commands_and_paths() {
     std::fs::write(home.path().join("friends.csv"), "who,age\nAda,36\n").unwrap();
     let mut terminal = Terminal::repl(home.path(), &[]);
     terminal.press("import friend from \"fr\t").ends_with("\"friends.csv");
-    terminal.enter("\".", "");
+    terminal.enter("\".", "imported 1 row into friend");
     terminal.press("?- fr\t").ends_with("?- friend(");
-    terminal.enter("who, _).", "│ Ada    │\n└────────┘\n1 row");
+    terminal.press("\t").ends_with("?- friend(who");
+    terminal.enter(", _).", "│ Ada    │\n└────────┘\n1 row");
     terminal.press(".pred\t").ends_with(".predicates");
     terminal.press("\r").shows("1 row  stored   friend(who: string, age: int)");
 }
@@ -227,4 +228,25 @@ fn no_color_turns_every_colour_off() {
             assert_eq!(terminal.was_sent(sequence), no_color.is_empty(), "{what}");
         }
     }
+}
+
+#[test]
+fn a_paste_that_is_dropped_runs_none_of_its_lines() {
+    let home = tempfile::tempdir().unwrap();
+    let mut terminal = Terminal::repl(home.path(), &[]);
+    let paste = [&b"\x1b[200~p(1).\rp(\"\xff\").\r"[..], &b"p(2).\r".repeat(400), b"\x1b[201~\r"].concat();
+    (&*terminal.pty).write_all(&paste).unwrap();
+    terminal.ends_with("was dropped\njuggle>");
+    terminal.enter(".predicates", "no predicates");
+}
+
+#[test]
+fn a_bad_byte_in_the_history_does_not_stop_it_being_saved() {
+    let home = tempfile::tempdir().unwrap();
+    let path = home.path().join(".juggle_history");
+    std::fs::write(&path, b"#V2\n_(\"\xff\").\n_(1).\n").unwrap();
+    let mut terminal = Terminal::repl(home.path(), &[]);
+    terminal.press(UP).ends_with("juggle> _(1).");
+    terminal.enter("\x7f\x7f2).", "1 row");
+    assert!(std::fs::read_to_string(path).unwrap().ends_with("_(1).\n_(12).\n"));
 }

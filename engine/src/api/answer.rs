@@ -23,16 +23,18 @@ pub struct Outcome {
     answers: Vec<Answer>,
     notices: Vec<String>,
     warnings: Vec<String>,
+    imported: Vec<(Name, usize)>,
     timings: Timings,
 }
 
 impl Outcome {
     pub(super) fn new(report: Report, commit: Duration) -> Outcome {
-        let Report { answers, notices, warnings, check, import, evaluate } = report;
+        let Report { answers, notices, warnings, imported, check, import, evaluate } = report;
         Outcome {
             answers: answers.into_iter().map(Answer::new).collect(),
             notices,
             warnings,
+            imported,
             timings: Timings { check, import, evaluate, commit },
         }
     }
@@ -47,7 +49,8 @@ impl Outcome {
         self.answers
     }
 
-    /// What the imports decided or left out, such as duplicate rows. Each is one line.
+    /// What the imports decided or left out, such as duplicate rows, and which predicates have gained a
+    /// further rule. Each is one line.
     pub fn notices(&self) -> &[String] {
         &self.notices
     }
@@ -55,6 +58,11 @@ impl Outcome {
     /// Likely mistakes in the program. Each starts with `warning: ` and shows its place, as an error does.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// For each import, its predicate and the number of distinct rows that its files gave.
+    pub fn imported(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.imported.iter().map(|(predicate, rows)| (&**predicate, *rows))
     }
 
     /// Where the time went.

@@ -44,6 +44,15 @@ impl Database {
         Ok(Database { shared: Arc::new(Shared::on(Store::open_existing(folder.as_ref())?)?) })
     }
 
+    /// As [`open_existing`](Self::open_existing), but nothing is ever stored. Rules, a block's facts and new
+    /// predicates last until it closes. An update is a [`ReadOnly`](crate::ErrorKind::ReadOnly) error unless its
+    /// predicate starts with `_`, and so is an import or any other fact for a predicate of the database.
+    pub fn open_read_only(folder: impl AsRef<Path>) -> Result<Database> {
+        Ok(Database {
+            shared: Arc::new(Shared::on(Store::open_existing(folder.as_ref())?)?.into_read_only()),
+        })
+    }
+
     /// An empty database that is never stored.
     pub fn in_memory() -> Database {
         Database { shared: Arc::default() }
@@ -105,6 +114,9 @@ impl Database {
 
     /// Gives unused space back to the file system. Writers wait meanwhile.
     pub fn compact(&self) -> Result<()> {
+        if self.shared.latest().read_only.is_some() {
+            return Err(crate::Error::new(crate::ErrorKind::ReadOnly, "cannot compact a read-only database"));
+        }
         let _writer = self.shared.writer(&Control::default())?;
         Ok(self.store("compact")?.compact()?)
     }

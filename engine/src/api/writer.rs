@@ -38,6 +38,14 @@ impl Shared {
         })
     }
 
+    /// Its commits are then kept in memory only.
+    pub fn into_read_only(self) -> Shared {
+        let mut state = State::clone(&self.latest());
+        state.read_only = Some(state.catalog.clone());
+        *lock(&self.latest) = Arc::new(state);
+        self
+    }
+
     pub fn latest(&self) -> Arc<State> {
         lock(&self.latest).clone()
     }
@@ -78,7 +86,7 @@ impl WriteLock {
         if changes.is_empty() && Arc::ptr_eq(&state.catalog, &last.catalog) {
             return Ok(());
         }
-        state.strings = match &self.shared.store {
+        state.strings = match self.shared.store.as_ref().filter(|_| state.read_only.is_none()) {
             Some(store) => {
                 store.apply(state.difference(&last, changes), threads).map(|()| store.strings())?
             }

@@ -35,6 +35,8 @@ pub(crate) struct State {
     pub derived: Derived,
     /// Has every string of its rows. Whatever may add to them works on a fork.
     pub strings: Arc<Dictionary>,
+    /// If the database is read-only, the catalog that it stores.
+    pub read_only: Option<Arc<Catalog>>,
 }
 
 /// What a transaction has changed, beside the catalog. A commit stores this much and looks at nothing else.

@@ -7,8 +7,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Name, Schema};
-use juggledb_lang::{Parsed, Program};
+use juggledb_lang::ir::{Name, Pred, Schema};
+use juggledb_lang::{Definition, Parsed, Program};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::Scope;
@@ -50,7 +50,33 @@ impl Session {
             }
             draft => draft?,
         };
-        self.adopt(draft, request.block.as_ref(), cx)
+        // A program without a block adds its rules, though its writer may have meant to replace some.
+        let heads = draft
+            .program
+            .rules
+            .iter()
+            .filter_map(|each| named_head(each).filter(|_| request.block.is_none()));
+        let mut before: BTreeMap<Name, usize> = heads.map(|name| (name.clone(), 0)).collect();
+        let mut after = before.clone();
+        self.count_rules(&mut before);
+        let program = self.adopt(draft, request.block.as_ref(), cx)?;
+        self.count_rules(&mut after);
+        let grown = after.iter().filter(|&(name, now)| (1..*now).contains(&before[name]));
+        notices.extend(grown.map(|(name, now)| format!("`{name}` now has {now} rules")));
+        Ok(program)
+    }
+
+    fn count_rules(&self, counts: &mut BTreeMap<Name, usize>) {
+        if counts.is_empty() {
+            return;
+        }
+        for name in self.each_block().flat_map(|block| &block.rules).filter_map(named_head) {
+            counts.get_mut(name).into_iter().for_each(|count| *count += 1);
+        }
+    }
+
+    fn each_block(&self) -> impl Iterator<Item = &Arc<Block>> {
+        self.state.catalog.blocks().values().chain([&self.transient.block])
     }
 
     pub(super) fn blocks(&self) -> Blocks {
@@ -58,8 +84,7 @@ impl Session {
     }
 
     pub(super) fn is_declared(&self, pred: &str) -> bool {
-        let blocks = self.state.catalog.blocks().values().chain([&self.transient.block]);
-        blocks.flat_map(|block| &block.declarations).any(|schema| &*schema.name == pred)
+        self.each_block().flat_map(|block| &block.declarations).any(|schema| &*schema.name == pred)
     }
 
     fn draft(&self, request: &Request, notices: &mut Vec<String>, cx: Context) -> Result<Draft> {
@@ -242,4 +267,8 @@ impl Session {
         }
         Ok(())
     }
+}
+
+fn named_head(definition: &Definition) -> Option<&Name> {
+    if let Pred::Named(name) = &definition.rule.head.pred { Some(name) } else { None }
 }

@@ -62,6 +62,8 @@ pub(crate) struct Report {
     pub answers: Vec<Found>,
     pub notices: Vec<String>,
     pub warnings: Vec<String>,
+    /// For each import, its predicate and the distinct rows of its files.
+    pub imported: Vec<(Name, usize)>,
     pub check: Duration,
     pub import: Duration,
     pub evaluate: Duration,

@@ -48,7 +48,7 @@ impl Session {
             for (export, path, options) in targets {
                 let (schema, rows) = (session.known(&export.pred)?, &tables[&export.pred.clone().into()]);
                 exports.push(
-                    formats::export(&path, &options, schema, &sorted_rows(rows, cx)?, cx)
+                    formats::export(&path, &options, schema, &crate::sorted::sorted_rows(rows, cx)?, cx)
                         .map_err(|error| error.at(&export.origin))?,
                 );
             }

@@ -36,7 +36,10 @@ impl Session {
             let Some((rows, origin)) = &rows[Action::Insert as usize] else { continue };
             let run = match request.block.as_ref().filter(|_| !self.is_transient(pred)) {
                 Some(block) => self.change_facts(pred, |facts| facts.restate(pred, block, Some(rows)))?,
-                None => self.insert_and_delete(pred, rows, &Trie::empty(rows.arity()))?,
+                None => {
+                    self.check_may_load(pred).map_err(|error| error.at(origin))?;
+                    self.insert_and_delete(pred, rows, &Trie::empty(rows.arity()))?
+                }
             };
             unchecked.push((*pred, run.added, *origin));
         }
@@ -49,6 +52,7 @@ impl Session {
                     .at(&import.origin)
                     .if_stopped("raise the limit, or import fewer columns or rows at a time")
             };
+            self.check_may_load(&import.pred).map_err(at)?;
             let dataset = request.files.dataset(import)?;
             let options = formats::Options::for_import(settings(import)).map_err(at)?;
             let (schema, is_declared) = (self.known(&import.pred)?, self.is_declared(&import.pred));
@@ -56,6 +60,7 @@ impl Session {
             // Finding the types may have said the same.
             report.notices.retain(|notice| !file.notices.contains(notice));
             report.notices.extend(file.notices);
+            report.imported.push((import.pred.clone(), file.table.len()));
             let none = Trie::empty(file.table.rows.arity());
             let ((rows, _), replaces) =
                 imported.entry(&import.pred).or_insert(((none, &import.origin), false));
@@ -112,6 +117,9 @@ impl Session {
         changes: impl IntoIterator<Item = (Action, Trie)>,
         cx: Context,
     ) -> Result<()> {
+        if self.state.read_only.is_some() && !self.is_transient(pred) {
+            return Err(read_only(pred));
+        }
         let table = self.stored(pred);
         let (mut insert, mut delete) = (None::<Trie>, Trie::empty(table.rows.arity()));
         for (action, rows) in changes {
@@ -167,6 +175,12 @@ impl Session {
             self.transient.complete.clear();
         }
         Ok(run)
+    }
+
+    /// A read-only database takes facts and imports only for predicates that it does not store.
+    fn check_may_load(&self, pred: &str) -> Result<()> {
+        let is_stored = self.state.read_only.as_ref().is_some_and(|stored| stored.schemas.contains_key(pred));
+        if is_stored { Err(read_only(pred)) } else { Ok(()) }
     }
 
     fn check_keys(&self, pred: &Name, added: &Trie, cx: Context) -> Result<()> {
@@ -250,4 +264,9 @@ fn encode(lists: &[&Listed], cx: Context) -> Result<Trie> {
         cx.control.check()?;
     }
     Ok(if columns.is_empty() { Trie::unit() } else { Trie::from_columns(columns, cx.control.threads())? })
+}
+
+fn read_only(pred: &str) -> Error {
+    Error::new(ErrorKind::ReadOnly, format!("`{pred}` cannot be changed: the database is read-only"))
+        .with_hint("a predicate whose name starts with `_` can be")
 }

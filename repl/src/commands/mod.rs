@@ -25,7 +25,7 @@ pub fn dispatch(command: Command, settings: &Settings) -> Result {
     let runner = Runner::new(settings);
     let (job, db) = (runner.job(), settings.db.as_deref());
     match command {
-        Command::Run { files, texts } => return run(&files, texts, db, &job),
+        Command::Run { files, texts } => return run(&files, texts, settings, &job),
         Command::Explain { program, analyze } => {
             let program = one_program(program)?;
             job.explain(&existing(db)?.snapshot(), program, analyze)?;
@@ -58,14 +58,11 @@ pub fn dispatch(command: Command, settings: &Settings) -> Result {
     Ok(())
 }
 
-fn run(files: &[PathBuf], texts: Vec<String>, db: Option<&Path>, job: &Job) -> Result {
-    let mut programs = files.iter().map(|path| source::argument(path)).collect::<Result<Vec<_>>>()?;
+fn run(files: &[PathBuf], texts: Vec<String>, settings: &Settings, job: &Job) -> Result {
+    let mut programs = source::arguments(files)?;
     programs.extend(texts.into_iter().map(|text| source::text(text, "-e")));
     interrupt::install(false);
-    let db = match db {
-        Some(folder) => Some(Database::open(folder)?),
-        None => (programs.len() > 1).then(Database::in_memory),
-    };
+    let db = (settings.db.is_some() || programs.len() > 1).then(|| settings.open()).transpose()?;
     for program in programs {
         let outcome = job.call_with(program, |program| match &db {
             Some(db) => db.run(program),

@@ -6,12 +6,12 @@
 use juggledb::{ErrorKind, Predicate, Snapshot, Value};
 
 use super::complete::Names;
-use super::tokens::tokens;
 use crate::args::Format;
 use crate::failure::{Failure, Result};
 use crate::output::Listing;
 use crate::runner::Job;
 use crate::terminal::counted;
+use crate::tokens::tokens;
 
 pub fn print_predicates(snapshot: &Snapshot, prefix: &str, job: &Job) -> Result {
     let mut predicates = snapshot.predicates();
@@ -105,8 +105,13 @@ pub fn names(snapshot: &Snapshot) -> Names {
     let opened = |predicate: &Predicate| {
         format!("{}{}", predicate.name(), if predicate.is_function() { '[' } else { '(' })
     };
+    let columns = |predicate: &Predicate| {
+        (predicate.name().into(), predicate.columns().iter().map(|column| column.name().into()).collect())
+    };
+    let predicates = snapshot.predicates();
     Names {
-        predicates: snapshot.predicates().iter().map(opened).collect(),
+        predicates: predicates.iter().map(opened).collect(),
+        columns: predicates.iter().map(columns).collect(),
         blocks: snapshot.blocks().iter().map(|block| block.name().into()).collect(),
     }
 }

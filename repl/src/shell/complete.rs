@@ -1,12 +1,13 @@
-//! What Tab offers: commands and their arguments, predicates, built-ins, and paths inside a string.
+//! What Tab offers: commands and their arguments, predicates, their columns, built-ins, and paths inside a string.
 
+use std::collections::HashMap;
 use std::fs;
 
 use rustyline::completion::Pair;
 
 use super::dot::{self, Argument};
 use super::highlight::KEYWORDS;
-use super::tokens::{Kind, is_name_part, tokens};
+use crate::tokens::{Kind, is_name_part, tokens};
 
 const AGGREGATORS: &str =
     "argmax{ argmin{ avg( count( count_distinct( logsumexp( max( min( product( sort( total(";
@@ -23,6 +24,8 @@ const BUILT_INS: &str = "boolean( complex( float( int( string( \
 pub struct Names {
     /// Each with the bracket that follows it: `edge(`, `road[`.
     pub predicates: Vec<String>,
+    /// By predicate.
+    pub columns: HashMap<String, Vec<String>>,
     pub blocks: Vec<String>,
 }
 
@@ -51,6 +54,7 @@ fn in_argument<'t>(argument: Argument, typed: &'t str, names: &Names) -> (&'t st
         Argument::None => (typed, Vec::new()),
         Argument::OneOf(words) => (typed, starting_with(typed, words.iter().copied())),
         Argument::Predicate => (typed, starting_with(typed, predicates)),
+        Argument::Topic => (typed, starting_with(typed, super::help::topics())),
         Argument::Path => paths(typed),
         Argument::Program => in_program(typed, names),
         Argument::Droppable => match typed.split_once(' ') {
@@ -73,6 +77,10 @@ fn in_program<'t>(typed: &'t str, names: &Names) -> (&'t str, Vec<Pair>) {
     if matches!(before.split_whitespace().next_back(), Some("import" | "export")) {
         return in_argument(Argument::Predicate, partial, names);
     }
+    let columns = starting_with(partial, columns_at(before, names).iter().map(String::as_str));
+    if !columns.is_empty() {
+        return (partial, columns);
+    }
     // The user's own names come alone where any fits, so that one Tab usually settles the word.
     let own = starting_with(partial, predicates);
     if !own.is_empty() || partial.is_empty() {
@@ -85,6 +93,35 @@ fn in_program<'t>(typed: &'t str, names: &Names) -> (&'t str, Vec<Pair>) {
             KEYWORDS.into_iter().chain(AGGREGATORS.split(' ')).chain(BUILT_INS.split(' ')),
         ),
     )
+}
+
+/// The columns' names that fit where an atom's next argument starts: in braces those not yet named, and
+/// otherwise the one at that place.
+fn columns_at(before: &str, names: &Names) -> Vec<String> {
+    let words: Vec<&str> =
+        tokens(before).map(|(_, token)| token).filter(|token| !token.trim().is_empty()).collect();
+    // For each open bracket, its place and the commas since.
+    let mut open: Vec<(usize, usize)> = Vec::new();
+    for (at, word) in words.iter().enumerate() {
+        match (*word, open.last_mut()) {
+            ("(" | "[" | "{", _) => open.push((at, 0)),
+            (")" | "]" | "}", _) => _ = open.pop(),
+            (",", Some((_, commas))) => *commas += 1,
+            _ => {}
+        }
+    }
+    let (Some(&(at @ 1.., commas)), Some(&("(" | "[" | "{" | ","))) = (open.last(), words.last()) else {
+        return Vec::new();
+    };
+    let columns = names.columns.get(words[at - 1]).map_or(&[][..], Vec::as_slice);
+    let is_plain = |name: &str| name.chars().all(is_name_part) && !name.starts_with(char::is_numeric);
+    if words[at] != "{" {
+        return columns.get(commas).filter(|name| is_plain(name)).into_iter().cloned().collect();
+    }
+    let spelled = columns.iter().map(|name| if is_plain(name) { name.clone() } else { format!("{name:?}") });
+    spelled
+        .filter(|name| !words[at..].windows(2).any(|pair| matches!(pair[0], "{" | ",") && pair[1] == name))
+        .collect()
 }
 
 fn starting_with<'w>(partial: &str, words: impl Iterator<Item = &'w str>) -> Vec<Pair> {
@@ -114,8 +151,11 @@ mod tests {
 
     /// The texts that Tab could make of `typed`.
     fn completed(typed: &str) -> Vec<String> {
-        let names =
-            Names { predicates: vec!["edge(".into(), "sales:total[".into()], blocks: vec!["a.logic".into()] };
+        let names = Names {
+            predicates: vec!["edge(".into(), "sales:total[".into()],
+            columns: [("edge".into(), ["source", "sink", "Unit price"].map(String::from).into())].into(),
+            blocks: vec!["a.logic".into()],
+        };
         let (start, found) = complete(typed, &names);
         found.iter().map(|pair| format!("{}{}", &typed[..start], pair.replacement)).collect()
     }
@@ -127,6 +167,15 @@ mod tests {
         assert_eq!(completed("export ed"), ["export edge"]);
         assert_eq!(completed("_(float:sq"), ["_(float:sqrt["]);
         assert!(completed("// ed").is_empty());
+    }
+
+    #[test]
+    fn columns_complete_by_name_and_by_place() {
+        assert_eq!(completed("?- edge{s"), ["?- edge{sink", "?- edge{source"]);
+        assert_eq!(completed("?- edge{sink: f(1, 2), s"), ["?- edge{sink: f(1, 2), source"]);
+        assert_eq!(completed("?- edge{sink, source, "), ["?- edge{sink, source, \"Unit price\""]);
+        assert_eq!(completed("?- edge(x, "), ["?- edge(x, sink"]);
+        assert_eq!(completed("?- edge(x, sa"), ["?- edge(x, sales:total["]);
     }
 
     #[test]

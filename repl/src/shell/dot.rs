@@ -9,6 +9,7 @@ pub enum Argument {
     Path,
     Program,
     Droppable,
+    Topic,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,7 +37,7 @@ pub struct Command {
     pub action: Action,
     pub usage: &'static str,
     pub argument: Argument,
-    help: &'static str,
+    pub help: &'static str,
 }
 
 const fn command(
@@ -53,7 +54,7 @@ const FORMATS: Argument = Argument::OneOf(&["table", "tsv", "csv", "json"]);
 
 #[rustfmt::skip]
 pub static COMMANDS: [Command; 16] = [
-    command(".help", "", Action::Help, Argument::None, "Show this text"),
+    command(".help", "[TOPIC]", Action::Help, Argument::Topic, "Show this text, or teach a topic"),
     command(".predicates", "[PREFIX]", Action::Predicates, Argument::Predicate, "List predicates with types and sizes"),
     command(".rules", "[PREDICATE]", Action::Rules, Argument::Predicate, "Show rules and constraints, numbered"),
     command(".drop", "rule|block|predicate WHICH", Action::Drop, Argument::Droppable, "Drop a rule by number, the others by name"),
@@ -80,18 +81,6 @@ const ALIASES: [(&str, &str); 5] = [
     (".exit", ".quit"),
 ];
 
-const PRIMER: &str = r#"An entry ends with a point, may take several lines, and is one transaction.
-
-  import sale from "sales.csv".               Read a file
-  edge(1, 2). edge(2, 3).                     State facts
-  path(x, z) <- edge(x, y), edge(y, z).       Add a rule
-  ?- path(x, y), x < 10.                      Ask
-  _[x] += 1 <- edge(x, _).                    Count for each x
-  +edge(3, 4). -edge(1, 2).                   Insert and delete
-
-Tab completes, Up recalls, Ctrl-R searches the history and Ctrl-C cancels.
-"#;
-
 /// A command line's name, with its point, and the rest. `None` for a program.
 pub fn split(line: &str) -> Option<(&str, &str)> {
     let line = line.trim();
@@ -111,14 +100,6 @@ pub fn nearest(name: &str) -> Option<&'static str> {
     scored.filter(|&(score, _)| score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
 }
 
-pub fn help() -> String {
-    let lines = COMMANDS.iter().map(|Command { name, usage, help, .. }| {
-        let call = format!("{name} {usage}");
-        format!("  {call:34}{help}\n")
-    });
-    format!("{PRIMER}\n{}", lines.collect::<String>())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -134,10 +115,5 @@ mod tests {
     #[test]
     fn every_alias_names_a_command() {
         assert!(ALIASES.iter().all(|(alias, name)| find(alias).is_some_and(|command| command.name == *name)));
-    }
-
-    #[test]
-    fn help_fits_a_plain_terminal() {
-        assert!(help().lines().all(|line| line.len() <= 80));
     }
 }

@@ -5,9 +5,7 @@
 //! and taken off before the entry runs.
 
 use std::borrow::Cow;
-use std::env;
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
 
 use juggledb::ErrorKind;
 use rustyline::completion::{Completer, Pair};
@@ -24,7 +22,7 @@ use rustyline::{
 use super::complete::{Names, complete};
 use super::entries::{self, Entry};
 use super::highlight::highlight;
-use super::{Flow, Shell};
+use super::{Flow, Shell, history};
 use crate::failure::{Failure, Result, tell};
 use crate::terminal::{self, Painter, Style};
 
@@ -37,8 +35,9 @@ const HISTORY_ENTRIES: usize = 10_000;
 /// Reads and runs entries until Ctrl-D or `.quit`.
 pub fn run(shell: &mut Shell) -> Result {
     let mut editor = editor().map_err(terminal_failure)?;
-    let history = history_file();
+    let history = history::file();
     if let Some(path) = &history {
+        history::mend(path);
         // There is none at first.
         let _ = editor.load_history(path);
     }
@@ -53,6 +52,7 @@ pub fn run(shell: &mut Shell) -> Result {
             Err(ReadlineError::Interrupted) => continue,
             Err(ReadlineError::Eof) => return Ok(()),
             Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+                discard_input().map_err(|error| terminal_failure(error.into()))?;
                 tell("that input is not UTF-8, and was dropped");
                 continue;
             }
@@ -60,7 +60,10 @@ pub fn run(shell: &mut Shell) -> Result {
         };
         if let (Ok(true), Some(path)) = (editor.add_history_entry(typed.trim_end()), &history) {
             // Saved before the entry runs, in case it is the last. A read-only home must not stop the REPL.
-            let _ = editor.append_history(path);
+            if editor.append_history(path).is_err() {
+                history::mend(path);
+                let _ = editor.append_history(path);
+            }
         }
         for entry in entries_of(&typed).0 {
             match shell.enter(entry) {
@@ -95,12 +98,28 @@ fn editor() -> rustyline::Result<Editor<Helper, FileHistory>> {
     Ok(editor)
 }
 
-/// `$JUGGLE_HISTORY`, where an empty value means none, or else a file in the home folder.
-fn history_file() -> Option<PathBuf> {
-    match env::var_os("JUGGLE_HISTORY") {
-        Some(path) => (!path.is_empty()).then(|| path.into()),
-        None => Some(env::home_dir()?.join(".juggle_history")),
-    }
+/// Throws away what the terminal still sends, until it falls silent. The rest of a paste would otherwise run
+/// as if it were typed.
+#[cfg(unix)]
+fn discard_input() -> io::Result<()> {
+    use rustix::termios::{OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr};
+    const SILENCE_IN_TENTHS_OF_A_SECOND: u8 = 3;
+    let input = io::stdin();
+    let usual = tcgetattr(&input)?;
+    let mut timed = usual.clone();
+    timed.make_raw();
+    timed.special_codes[SpecialCodeIndex::VMIN] = 0;
+    timed.special_codes[SpecialCodeIndex::VTIME] = SILENCE_IN_TENTHS_OF_A_SECOND;
+    tcsetattr(&input, OptionalActions::Now, &timed)?;
+    let drained = io::copy(&mut input.lock(), &mut io::sink());
+    tcsetattr(&input, OptionalActions::Now, &usual)?;
+    drained.map(drop)
+}
+
+/// Elsewhere a terminal sends characters, not bytes.
+#[cfg(not(unix))]
+fn discard_input() -> io::Result<()> {
+    Ok(())
 }
 
 fn terminal_failure(error: ReadlineError) -> Failure {

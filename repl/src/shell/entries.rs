@@ -1,7 +1,7 @@
 //! Lines into entries. An entry is one command line, or program text up to a line that ends a statement.
 
 use super::dot;
-use super::tokens::{Kind, tokens};
+use crate::tokens::{Kind, tokens};
 
 const LONG_ENTRY_BYTES: usize = 4096;
 

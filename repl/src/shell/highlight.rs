@@ -1,7 +1,7 @@
 //! Colours for an entry as it is typed. They add escape sequences and change nothing else.
 
-use super::tokens::{Kind, tokens};
 use crate::terminal::{Painter, Style};
+use crate::tokens::{Kind, tokens};
 
 /// Words that have a meaning of their own, unless they name a predicate.
 pub const KEYWORDS: [&str; 11] =

@@ -8,33 +8,43 @@ mod complete;
 mod dot;
 mod editor;
 mod entries;
+mod help;
 mod highlight;
+mod history;
 mod piped;
-mod tokens;
+mod scratch;
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::ValueEnum;
-use juggledb::{Database, ErrorKind, Program, Snapshot, Transaction};
+use juggledb::{Database, ErrorKind, Outcome, Program, Snapshot, Transaction};
 
 use crate::args::{self, Format, Settings};
 use crate::failure::{Failure, Result, tell};
 use crate::runner::{Job, Runner};
+use crate::terminal::counted;
 use crate::{interrupt, source};
 use dot::Action;
 use entries::Entry;
+use scratch::Scratch;
 
 /// What errors call an entry.
 const ENTRY: &str = "<entry>";
 
 pub fn run(settings: &Settings) -> Result<ExitCode> {
     let interactive = io::stdin().is_terminal();
-    let db = settings.db.as_ref().map_or_else(|| Ok(Database::in_memory()), Database::open)?;
+    let db = settings.open()?;
     interrupt::install(interactive);
     let target = Target { db, open: None, spoiled: false };
-    let mut shell = Shell { runner: Runner::new(settings), target, folder: settings.db.clone() };
+    let mut shell = Shell {
+        runner: Runner::new(settings),
+        target,
+        scratch: Scratch::default(),
+        folder: settings.db.clone(),
+        interactive,
+    };
     if !interactive {
         return piped::run(&mut shell, settings.max_memory);
     }
@@ -48,7 +58,9 @@ pub fn run(settings: &Settings) -> Result<ExitCode> {
 struct Shell {
     runner: Runner,
     target: Target,
+    scratch: Scratch,
     folder: Option<PathBuf>,
+    interactive: bool,
 }
 
 enum Flow {
@@ -66,19 +78,31 @@ struct Target {
 
 impl Shell {
     fn enter(&mut self, entry: Entry) -> Result<Flow> {
-        match entry {
-            Entry::Command(line) => self.command(&line),
-            Entry::Program(text) => self.run_program(source::text(text, ENTRY)).map(|()| Flow::Continue),
+        if !self.in_transaction() {
+            self.scratch.end_transaction();
         }
+        let text = match entry {
+            Entry::Command(line) => return self.command(&line),
+            Entry::Program(text) => text,
+        };
+        let mut entry = self.scratch.complete(text);
+        let job = self.runner.job();
+        let outcome = self.target.run(source::text(std::mem::take(&mut entry.text), ENTRY), &job)?;
+        self.scratch.keep(entry, self.in_transaction());
+        self.show(&outcome, &job).map(|()| Flow::Continue)
     }
 
-    fn run_program(&mut self, program: Program) -> Result {
-        let job = self.runner.job();
-        let outcome = job.call_with(program, |program| match &mut self.target.open {
-            Some(transaction) => transaction.run(program),
-            None => self.target.db.run(program),
-        })?;
-        job.show(&outcome)
+    fn run_file(&mut self, path: &Path) -> Result {
+        let (program, job) = (source::file(path)?, self.runner.job());
+        let outcome = self.target.run(program, &job)?;
+        self.show(&outcome, &job)
+    }
+
+    fn show(&self, outcome: &Outcome, job: &Job) -> Result {
+        for (predicate, rows) in outcome.imported().filter(|_| self.interactive) {
+            tell(&format!("imported {} into {predicate}", counted(rows as u64, "row")));
+        }
+        job.show(outcome)
     }
 
     fn command(&mut self, line: &str) -> Result<Flow> {
@@ -94,7 +118,7 @@ impl Shell {
         };
         let (runner, target) = (&mut self.runner, &mut self.target);
         match (command.action, argument) {
-            (Action::Help, _) => runner.job().print_text(&dot::help())?,
+            (Action::Help, topic) => runner.job().print_text(&help::text(topic)?)?,
             (Action::Predicates, prefix) => {
                 catalog::print_predicates(&target.snapshot()?, prefix, &runner.job())?
             }
@@ -120,11 +144,12 @@ impl Shell {
                 }
                 _ => return Err(misused()),
             },
-            (Action::Run, path) => self.run_program(source::file(Path::new(unquoted(path)))?)?,
+            (Action::Run, path) => self.run_file(Path::new(unquoted(path)))?,
             (Action::Explain | Action::Analyze, _) => {
-                let is_text = argument.contains(['(', '[']) && !Path::new(unquoted(argument)).is_file();
+                let is_text = (argument.contains(['(', '[', '{']) || argument.starts_with("?-"))
+                    && !Path::new(unquoted(argument)).is_file();
                 let program = if is_text {
-                    source::text(argument, ENTRY)
+                    source::text(self.scratch.complete_apart(argument.into()), ENTRY)
                 } else {
                     source::file(Path::new(unquoted(argument)))?
                 };
@@ -170,6 +195,13 @@ impl Shell {
 }
 
 impl Target {
+    fn run(&mut self, program: Program, job: &Job) -> Result<Outcome> {
+        job.call_with(program, |program| match &mut self.open {
+            Some(transaction) => transaction.run(program),
+            None => self.db.run(program),
+        })
+    }
+
     fn snapshot(&mut self) -> Result<Snapshot> {
         Ok(self.open.as_mut().map_or_else(|| Ok(self.db.snapshot()), Transaction::snapshot)?)
     }

@@ -1,7 +1,7 @@
 //! A forgiving tokenizer for text that is still being typed.
 //!
-//! It never fails, and its tokens joined together are the text again. It only guides colours and
-//! completion: what a program means is decided by the library's parser.
+//! It never fails, and its tokens joined together are the text again. It guides colours, completion
+//! and the outline of [statements](crate::statements): what a program means is decided by the library's parser.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
