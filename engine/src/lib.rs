@@ -28,7 +28,15 @@
 //! | Limit a call, watch it, or allow it files | [`Options`] |
 //!
 //! The library never prints or exits, and installs no allocator or signal handler.
+//!
+//! The features `files`, `infer` and `sql` are on by default, and `parquet` and `zstd` are not. An import or
+//! an export that needs one which is off is an [`Unsupported`](ErrorKind::Unsupported) error.
 #![warn(missing_docs)]
+// Parts of the engine serve one feature alone. What serves none still shows in a build with them all.
+#![cfg_attr(
+    not(all(feature = "files", feature = "infer", feature = "sql")),
+    allow(dead_code, unused_imports)
+)]
 
 mod api;
 mod catalog;
@@ -38,14 +46,18 @@ mod error;
 mod exec;
 mod explain;
 mod faq;
+#[cfg_attr(not(feature = "files"), path = "formats/absent.rs")]
 mod formats;
+#[cfg(feature = "infer")]
 pub mod infer;
 mod maintain;
 mod plan;
 mod rewrite;
 mod sorted;
+#[cfg(feature = "sql")]
 pub mod sql;
 mod table;
+mod text;
 mod trace;
 mod tracked;
 mod transaction;

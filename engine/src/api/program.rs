@@ -129,5 +129,5 @@ pub fn is_complete(entry: &str) -> bool {
 /// The text of a rule file's bytes: UTF-8 or UTF-16, with or without a byte-order mark. An error calls
 /// the file `name`.
 pub fn decode_program(bytes: Vec<u8>, name: &str) -> Result<String> {
-    crate::formats::decode_program(bytes, name)
+    crate::text::decode_program(bytes, name)
 }

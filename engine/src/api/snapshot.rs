@@ -12,7 +12,6 @@ use crate::context::Context;
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::explain::ExplainFormat;
-use crate::sql;
 use crate::transaction::{Request, Session};
 
 /// A database as it was at one moment. It is cheap to take and to clone, and holds up no writer.
@@ -82,7 +81,8 @@ impl Snapshot {
 
     /// Prints a program's queries as SQL, planned for the sizes in this state and in `target`. The statements
     /// end with `;` at a line's end, and read a table for each stored predicate. See [`sql`](crate::sql).
-    pub fn sql(&self, program: impl Into<Program>, target: &sql::Target) -> Result<String> {
+    #[cfg(feature = "sql")]
+    pub fn sql(&self, program: impl Into<Program>, target: &crate::sql::Target) -> Result<String> {
         let (request, call) = program.into().start()?;
         call.on(&mut self.trial(), |session, cx| session.sql(&request, target, cx))
     }

@@ -4,42 +4,13 @@
 
 use std::io::{self, BufRead, Read};
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::text::{self, ByteOrder};
 
-/// The text of a rule file in UTF-8 or UTF-16, with or without a byte-order mark.
-pub(crate) fn decode_program(bytes: Vec<u8>, name: &str) -> Result<String> {
-    let (encoding, mark) =
-        Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked_utf16(&bytes).unwrap_or(UTF_8), 0));
-    let mut text = bytes;
-    text.drain(..mark);
-    if encoding != UTF_8 {
-        let mut decoded = Vec::new();
-        Transcoder::new(&text[..], encoding)
-            .read_to_end(&mut decoded)
-            .map_err(|error| Error::new(ErrorKind::Io, format!("cannot read {name}: {error}")))?;
-        text = decoded;
-    }
-    String::from_utf8(text).map_err(|error| {
-        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-        let line = memchr::memchr_iter(b'\n', valid).count() + 1;
-        Error::new(ErrorKind::Syntax, format!("{name}:{line}: the text is not valid {}", encoding.name()))
-            .with_hint("save the file with the encoding UTF-8")
-    })
-}
-
-/// Recognises UTF-16 without a byte-order mark by the zero halves of its ASCII characters.
+/// The UTF-16 that a text without a byte-order mark is in, if it is in either.
 pub(super) fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
-    let (units, _) = start[..start.len().min(512)].as_chunks::<2>();
-    let mostly_zero = |half: usize| {
-        let ascii = units.iter().filter(|unit| unit[half] == 0 && unit[1 - half] != 0).count();
-        units.len() >= 2 && 2 * ascii > units.len()
-    };
-    [(1, UTF_16LE), (0, UTF_16BE)]
-        .into_iter()
-        .find(|&(half, _)| mostly_zero(half))
-        .map(|(_, encoding)| encoding)
+    text::unmarked_utf16(start).map(|order| if order == ByteOrder::Little { UTF_16LE } else { UTF_16BE })
 }
 
 /// Whether text that is not UTF-8 passes for Windows-1252.

@@ -43,7 +43,6 @@ mod tests;
 mod unite;
 
 pub(crate) use dataset::Dataset;
-pub(crate) use encoding::decode_program;
 pub(crate) use export::export;
 pub(crate) use import::import;
 pub(crate) use options::{Options, Setting};

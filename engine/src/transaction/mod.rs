@@ -15,6 +15,7 @@ mod lookup;
 mod read;
 mod remove;
 mod restore;
+#[cfg(feature = "sql")]
 mod sql;
 mod update;
 

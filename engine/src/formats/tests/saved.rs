@@ -1,7 +1,7 @@
 //! One table, saved in each way that people and their programs do.
 
 use super::{fails, gives, gzip, read, utf16};
-use crate::formats::decode_program;
+use crate::decode_program;
 
 const CLEAN: &str = "name,qty,price\nAnna Berg,1200,2.5\nBob,3,1234.75\nCé,17,0.25\n";
 const TUPLES: &str = r#""Anna Berg" 1200 2.5; "Bob" 3 1234.75; "Cé" 17 0.25"#;
@@ -119,4 +119,8 @@ fn rule_files_decode() {
     }
     let error = decode_program(b"p(1).\np(\"\xe9\").".to_vec(), "a.logic").unwrap_err();
     assert_eq!(error.message(), "a.logic:2: the text is not valid UTF-8");
+    for bytes in [&b"\xff\xfe\n\0\0\xd8"[..], b"\xff\xfe\n\0a"] {
+        let error = decode_program(bytes.to_vec(), "a.logic").unwrap_err();
+        assert_eq!(error.message(), "a.logic:2: the text is not valid UTF-16LE");
+    }
 }
