@@ -77,6 +77,12 @@ impl Table {
         self.rows.is_empty()
     }
 
+    /// The run with the most rows, whose statistics stand for all.
+    pub fn largest_run(&self) -> &Trie {
+        let runs = self.rows.runs().iter().map(|run| &run.added);
+        runs.max_by_key(|trie| trie.len()).expect("a relation has a run")
+    }
+
     /// The number of words in a function's keys.
     pub fn key_width(&self) -> usize {
         self.level_of(self.layouts.len() - 1)

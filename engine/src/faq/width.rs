@@ -6,11 +6,11 @@
 use juggledb_lang::ir::{Aggregator, Expr, Layer, Literal, Operator, Pred, Rule, Type, Var};
 use rustc_hash::FxHashMap;
 
-use super::binding::{outer_vars, solvable};
+use super::binding::outer_vars;
 use super::cover::Covers;
 use super::measure::split;
+use super::min_fill::{MinFill, Primal};
 use super::normal::{inline_definitions, subtractable, tidy_layers, without_tests};
-use super::order::{Ordering, Primal};
 use super::precedence::ranks;
 use super::range::Interval;
 use super::rewrite::{aggregates, kept_vars, number};
@@ -86,7 +86,11 @@ impl Hypergraph {
         let (mut edges, mut tables, mut determinants) = (Vec::new(), Vec::new(), vec![Vec::new(); count]);
         for literal in &rule.body {
             let vars = outer_vars(literal, &body_vars);
-            let mut determined = solvable(literal, &rule.vars);
+            let mut determined = if matches!(literal, Literal::Compare(..)) {
+                literal.bindable(&rule.vars)
+            } else {
+                Vec::new()
+            };
             match literal {
                 Literal::Atom(atom) if is_function(&atom.pred) => {
                     let value = atom.args.last().and_then(|arg| arg.var());
@@ -151,7 +155,7 @@ impl Hypergraph {
     }
 
     fn width(mut self, control: &Control) -> Result<f64> {
-        let mut primal = Primal::new(self.ranks.len(), &self.edges, control)?;
+        let mut primal = Primal::new(self.ranks.len(), &self.edges);
         let mut left: Vec<usize> = (0..self.ranks.len()).filter(|&vertex| self.ranks[vertex] > 0).collect();
         let mut width = 0.0f64;
 
@@ -174,10 +178,9 @@ impl Hypergraph {
         if left.len() <= MAX_EXACT && self.ranks.len() <= MAX_EXACT_AMONG {
             return Ok(width.max(self.least(&left, 0, &primal, &mut FxHashMap::default(), control)?));
         }
-        let weights = vec![1.0; self.ranks.len()];
-        for vertex in
-            (Ordering { primal: &primal, ranks: &self.ranks, weights: &weights }).best(6, control)?
-        {
+        let sizes = vec![2.0; self.ranks.len()];
+        let min_fill = MinFill { primal: &primal, ranks: &self.ranks, sizes: &sizes, width: usize::MAX };
+        for vertex in min_fill.order(6, control)?.unwrap_or_default() {
             control.check()?;
             width = width.max(self.eliminate(vertex, &mut primal));
         }

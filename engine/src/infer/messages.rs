@@ -10,11 +10,15 @@ use std::cmp::Reverse;
 use juggledb_lang::ir::{Operator, Sign};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::order::Graph;
 use super::program::{Body, Definition, Id, Predicate, Program, Results};
 use super::reduce::{Potential, Reduced};
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::faq::min_fill::{MinFill, Primal};
+
+/// The most variables in a bag.
+const MAX_WIDTH: usize = 200;
+const MAX_RESTARTS: usize = 1000;
 
 /// The most functions of one scope in a rule. More are multiplied beforehand, so many at a time.
 const MAX_ALIKE: usize = 12;
@@ -37,9 +41,16 @@ pub(super) fn program(reduced: Reduced, goal: &Goal, control: &Control) -> Resul
     let Reduced { states, potentials, constant } = reduced;
     let count = states.len();
     let maximised = if let Goal::Best(chosen) = goal { chosen.clone() } else { vec![false; count] };
-    let scopes = potentials.iter().map(|potential| &potential.scope[..]);
-    let order =
-        Graph::new(states.iter().map(Vec::len).collect(), maximised.clone(), scopes).order(control)?;
+    let primal = Primal::new(count, potentials.iter().map(|potential| &potential.scope));
+    let sizes: Vec<f64> = states.iter().map(|possible| possible.len() as f64).collect();
+    // Sums go before maxima, and a variable with one state is in no factor.
+    let ranks: Vec<u32> =
+        (0..count).map(|at| if sizes[at] > 1.0 { 2 - u32::from(maximised[at]) } else { 0 }).collect();
+    let min_fill = MinFill { primal: &primal, ranks: &ranks, sizes: &sizes, width: MAX_WIDTH };
+    let order = min_fill.order(MAX_RESTARTS, control)?.ok_or_else(|| {
+        let message = format!("the model is too wide: its width is more than {MAX_WIDTH} variables");
+        Error::new(ErrorKind::Limit, message).with_hint("observe more of its variables")
+    })?;
 
     let mut tree = Tree {
         program: Program { predicates: Vec::new(), states, width: 0, weight: 0, results: Results::None },

@@ -24,7 +24,6 @@ mod emit;
 mod memory;
 mod messages;
 mod model;
-mod order;
 mod program;
 mod reduce;
 mod run;

@@ -9,7 +9,7 @@ use super::layers::Factors;
 use super::literals::Sizer;
 use super::statistics::Catalog;
 use crate::error::Result;
-use crate::faq::binding::{is_within, solvable};
+use crate::faq::binding::is_within;
 use crate::faq::range::{Interval, Ranges};
 use crate::faq::rewrite::{Draft, binding};
 
@@ -41,7 +41,7 @@ fn links(rule: &Rule) -> Vec<Link<'_>> {
         let Literal::Compare(Cmp::Eq, left, right) = literal else { continue };
         match (
             [(left, right), (right, left)].into_iter().find_map(|(side, value)| Some((side.var()?, value))),
-            solvable(literal, &rule.vars).len(),
+            literal.bindable(&rule.vars).len(),
         ) {
             (None, 0) => links.push(Link { equations: [at, at], sides: [left, right], through: None }),
             (Some((var, value)), 1) => {

@@ -1,16 +1,14 @@
 //! The size of each literal of a body, after the comparisons with constants that narrow it.
 
-use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Rule, Term, Type, Var};
-use rustc_hash::{FxHashMap, FxHashSet};
+use juggledb_lang::ir::{Atom, Cmp, Const, Literal, Rule, Term, Var};
+use rustc_hash::FxHashMap;
 
 use super::estimate::{Condition, Estimator, Join, Mode};
+use super::selectivity::{self, UNKNOWN_SHARE, limit, share};
 use super::source::{HUGE, Source};
 use super::statistics::Catalog;
-use crate::faq::binding::{bind_literal, binds_all, outer_vars, solvable};
-use crate::faq::range::{Interval, Ranges};
-
-/// The share of rows that pass a comparison of which nothing is known.
-const UNKNOWN_SHARE: f64 = 0.4;
+use crate::faq::binding::{binds_all, outer_vars};
+use crate::faq::range::Ranges;
 
 /// The length of a range whose ends are variables.
 const UNKNOWN_RANGE: f64 = 16.0;
@@ -130,19 +128,13 @@ impl<'a> Sizer<'a> {
                 return Sized::Table(self.union(branches, &vars));
             }
             Literal::Or(branches) => (UNKNOWN_SHARE, self.modes_of_union(literal, branches, &vars)),
-            // The atoms of its variable have taken it into account.
-            Literal::Compare(cmp, ..) if *cmp != Cmp::Eq && limit(literal).is_some() => (1.0, Vec::new()),
-            Literal::Compare(Cmp::Eq, left, _) => {
+            // The atoms of its variable have taken a comparison with a constant into account.
+            Literal::Compare(..) | Literal::Not(_) | Literal::Atom(_) => {
                 let mode = |var| Mode { gives: vec![var], fanout: 1.0, most: 1.0 };
-                let selectivity = match left {
-                    _ if limit(literal).is_some() => 1.0,
-                    Expr::Call(op, _) if op.is_test() => UNKNOWN_SHARE,
-                    _ => 0.1,
-                };
-                (selectivity, solvable(literal, &self.rule.vars).into_iter().map(mode).collect())
+                let modes = literal.bindable(&self.rule.vars).into_iter().map(mode).collect();
+                let is_applied = limit(literal).is_some();
+                (if is_applied { 1.0 } else { selectivity::of_test(literal) }, modes)
             }
-            Literal::Compare(Cmp::Ne, ..) | Literal::Not(_) => (0.9, Vec::new()),
-            Literal::Compare(..) | Literal::Atom(_) => (UNKNOWN_SHARE, Vec::new()),
         };
         Sized::Condition(Condition { vars, selectivity, modes })
     }
@@ -166,8 +158,9 @@ impl<'a> Sizer<'a> {
     fn modes_of_union(&self, literal: &Literal, branches: &[Vec<Literal>], vars: &[Var]) -> Vec<Mode> {
         let exposed = literal.exposed_vars();
         let can_give = |gives: &[Var]| {
-            let mut bound: FxHashSet<Var> = vars.iter().copied().filter(|var| !gives.contains(var)).collect();
-            bind_literal(literal, &mut bound, &self.rule.vars)
+            let mut bound = vec![false; self.rule.vars.len()];
+            vars.iter().for_each(|var| bound[var.index()] = !gives.contains(var));
+            literal.bind(&mut bound, &self.rule.vars)
         };
         let mut widest = Vec::new();
         let mut choices = Vec::new();
@@ -191,37 +184,4 @@ impl<'a> Sizer<'a> {
         let fanout = branches.iter().map(|branch| most_of(branch).min(UNKNOWN_RANGE)).sum();
         choices.into_iter().map(|gives| Mode { gives, fanout, most }).collect()
     }
-}
-
-/// A comparison of a variable with a constant.
-fn limit(literal: &Literal) -> Option<(Var, Cmp, &Const)> {
-    match literal {
-        Literal::Compare(cmp, Expr::Var(var), Expr::Const(value)) => Some((*var, *cmp, value)),
-        Literal::Compare(cmp, Expr::Const(value), Expr::Var(var)) => Some((*var, cmp.flipped(), value)),
-        _ => None,
-    }
-}
-
-/// The share of a column's values that lie within the limits, if they are spread evenly over `extent`.
-fn share(limits: &[(Cmp, &Const)], extent: Interval, ty: Type) -> f64 {
-    let gap = if ty == Type::Int { 1.0 } else { 0.0 };
-    let width = extent.high - extent.low + gap;
-    let (mut kept, mut unknown) = (extent, 1.0);
-    for (cmp, value) in limits.iter().filter(|(cmp, _)| *cmp != Cmp::Ne) {
-        let value = match value {
-            Const::Int(int) if width.is_finite() => *int as f64,
-            Const::Float(float) if width.is_finite() && width > 0.0 => *float,
-            _ => {
-                unknown *= UNKNOWN_SHARE;
-                continue;
-            }
-        };
-        match cmp {
-            Cmp::Lt => kept.high = kept.high.min(value - gap),
-            Cmp::Le => kept.high = kept.high.min(value),
-            Cmp::Gt => kept.low = kept.low.max(value + gap),
-            _ => kept.low = kept.low.max(value),
-        }
-    }
-    if kept == extent { unknown } else { unknown * ((kept.high - kept.low + gap) / width).clamp(1e-12, 1.0) }
 }

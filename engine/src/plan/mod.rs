@@ -26,6 +26,7 @@ mod planner;
 mod product;
 mod reduce;
 mod search;
+pub(crate) mod selectivity;
 mod source;
 mod statistics;
 mod steps;
@@ -42,6 +43,7 @@ use juggledb_lang::print::Spelling;
 use rustc_hash::FxHashSet;
 
 use self::planner::Planner;
+pub(crate) use self::source::Source;
 use self::statistics::{Assumption, Catalog};
 pub(crate) use self::statistics::{Declared, LARGEST_FINITE, Statistics, Trust};
 pub(crate) use self::steps::Step;

@@ -11,7 +11,7 @@ use super::graph::Graph;
 use super::tree::{Builder, Tree};
 use crate::control::Control;
 use crate::error::Result;
-use crate::faq::order::{Ordering, Primal};
+use crate::faq::min_fill::{MinFill, Primal};
 
 /// The exact search may try one step for this much cost of the plan that it hopes to beat.
 const COST_PER_TRIAL: f64 = 10_000.0;
@@ -114,22 +114,20 @@ fn by_domains(model: &Model, control: &Control) -> Result<Vec<usize>> {
     let weight = |var: &Var| {
         let columns = graph.tables_of[var.index()].iter().filter_map(|&edge| graph.edges[edge].source());
         let columns = columns.flat_map(|source| &source.columns).filter(|column| column.var == *var);
-        columns.map(|column| column.distinct).reduce(f64::min).unwrap_or(2.0).log2()
+        columns.map(|column| column.distinct).reduce(f64::min).unwrap_or(2.0)
     };
     // The classes, and after them the free variables.
     let mut weights: Vec<f64> =
-        graph.classes.iter().map(|class| class.vars.iter().map(weight).sum()).collect();
+        graph.classes.iter().map(|class| class.vars.iter().map(weight).product()).collect();
     let mut ranks: Vec<u32> = graph.classes.iter().map(|class| class.rank).collect();
     weights.extend(graph.free.iter().map(weight));
     ranks.resize(weights.len(), 0);
     let free = |var| graph.free.binary_search(&var).ok().map(|at| graph.classes.len() + at);
-    let primal = Primal::new(
-        weights.len(),
-        &graph.scopes(|var| graph.class_of[var.index()].or_else(|| free(var))),
-        control,
-    )?;
+    let primal =
+        Primal::new(weights.len(), &graph.scopes(|var| graph.class_of[var.index()].or_else(|| free(var))));
     let restarts = if model.metric == CostMetric::Cells { 64 } else { 2 + graph.classes.len().min(200) / 8 };
-    Ordering { primal: &primal, ranks: &ranks, weights: &weights }.best(restarts, control)
+    let min_fill = MinFill { primal: &primal, ranks: &ranks, sizes: &weights, width: usize::MAX };
+    Ok(min_fill.order(restarts, control)?.unwrap_or_default())
 }
 
 /// Always eliminates the class whose step is cheapest now. This spreads outward from a tiny atom.

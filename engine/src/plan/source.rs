@@ -3,13 +3,16 @@
 //! Every figure is at least 1, so that an input thought to be empty does not hide the cost of the rest.
 
 use juggledb_lang::ir::Var;
+use juggledb_storage::Stats;
 use smallvec::SmallVec;
+
+use crate::table::Table;
 
 /// Sizes stop growing here, so that sums and products of a few stay finite.
 pub(super) const HUGE: f64 = 1e100;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Column {
+pub(crate) struct Column {
     pub var: Var,
     /// The estimated number of its values.
     pub distinct: f64,
@@ -22,7 +25,7 @@ pub(super) struct Column {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Source {
+pub(crate) struct Source {
     /// The estimated number of rows.
     pub rows: f64,
     /// A bound on the number of rows.
@@ -33,6 +36,31 @@ pub(super) struct Source {
 }
 
 impl Source {
+    /// A table, by the last level of each column in its largest run, and that level's statistics. The
+    /// variables are the numbers of the columns.
+    pub fn measured(table: &Table, levels: impl Iterator<Item = (usize, Stats)>) -> Source {
+        let (trie, rows) = (table.largest_run(), table.len().max(1) as f64);
+        let growth = rows / trie.len().max(1) as f64;
+        let column = |(at, (level, stats)): (usize, (usize, Stats))| {
+            let prefix = (trie.level(level).len() as f64 * growth).max(1.0);
+            let (degree, span) = match at {
+                0 => (prefix, prefix),
+                _ => (
+                    prefix.min(stats.max_children.max(1) as f64),
+                    prefix.min(stats.max.abs_diff(stats.min) as f64 + 1.0),
+                ),
+            };
+            Column {
+                var: Var(at as u32),
+                distinct: (stats.distinct as f64).max(degree).min(span),
+                span,
+                prefix,
+                degree,
+            }
+        };
+        Source { rows, most: rows, columns: levels.enumerate().map(column).collect(), is_measured: true }
+    }
+
     /// A source of which only each variable's `distinct` and `span` are known.
     pub fn unordered(rows: f64, most: f64, vars: impl IntoIterator<Item = (Var, f64, f64)>) -> Source {
         let most = most.clamp(1.0, HUGE);
@@ -134,6 +162,14 @@ impl Source {
             [first, second, ..] if self.is_measured => second.degree * first.prefix / second.prefix,
             _ => 1.0,
         }
+    }
+
+    /// How much longer than the mean a list is likely to be when a join leads to it, at the worst level. A join
+    /// meets long lists more often than short ones; this takes the geometric mean of the mean and the longest.
+    pub fn met_skew(&self) -> f64 {
+        let skews =
+            self.columns.windows(2).map(|pair| (pair[1].degree * pair[0].prefix / pair[1].prefix).sqrt());
+        skews.fold(1.0, f64::max)
     }
 
     /// The number of rows that the columns have room for.

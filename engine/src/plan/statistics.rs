@@ -8,10 +8,10 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use juggledb_lang::ir::{Pred, Type, Var};
-use juggledb_storage::{Relation, Trie, word_to_float};
+use juggledb_storage::{Relation, Stats, Trie, Word, word_to_float};
 use rustc_hash::FxHashMap;
 
-use super::source::{Column, Source};
+use super::source::Source;
 use crate::error::Result;
 use crate::faq::range::Interval;
 use crate::table::{Layout, Table, Tables};
@@ -212,28 +212,23 @@ fn featureless(rows: f64, arity: usize, is_function: bool) -> Source {
     source
 }
 
-/// The statistics of the largest run stand for the whole table.
+/// A column of two words counts as one level.
 fn measured(table: &Table) -> Source {
-    let rows = table.len() as f64;
-    let largest = table.rows.runs().iter().map(|run| &run.added).max_by_key(|trie| trie.len());
-    let Some(trie) = largest else { return featureless(rows, table.layouts.len(), false) };
-    let growth = rows / trie.len() as f64;
-    let mut source = Source { rows, most: rows, columns: Default::default(), is_measured: true };
-    let mut depth = 0;
-    for (at, layout) in table.layouts.iter().enumerate() {
-        let levels = &trie.levels()[depth..depth + layout.width()];
-        depth += layout.width();
-        let last = &levels[levels.len() - 1];
-        let (stats, prefix) = (last.stats(), (last.len() as f64 * growth).max(1.0));
-        let degree = levels.iter().map(|level| level.stats().max_children as f64).product::<f64>();
-        let degree = if at == 0 { prefix } else { degree.min(prefix) };
-        let span =
-            if levels.len() == 1 { prefix.min(stats.max.abs_diff(stats.min) as f64 + 1.0) } else { prefix };
-        let span = if at == 0 { prefix } else { span };
-        let distinct = (stats.distinct as f64).max(degree).min(span);
-        source.columns.push(Column { var: Var(at as u32), distinct, span, prefix, degree });
-    }
-    source
+    let trie = table.largest_run();
+    let column = |(at, layout): (usize, &Layout)| {
+        let (first, last) = (table.level_of(at), table.level_of(at) + layout.width() - 1);
+        let stats = trie.level(last).stats();
+        let max_children = stats.max_children.saturating_mul(trie.level(first).stats().max_children);
+        (
+            last,
+            if first == last {
+                stats
+            } else {
+                Stats { min: Word::MIN, max: Word::MAX, max_children, ..stats }
+            },
+        )
+    };
+    Source::measured(table, table.layouts.iter().enumerate().map(column))
 }
 
 /// The least and greatest value in a column, or in the parts of a complex one. Removed rows count.

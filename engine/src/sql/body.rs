@@ -5,9 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use juggledb_lang::ir::{
-    Atom, Cmp, Const, Expr, Fold, Head, Literal, Pred, Role, Rule, Sign, Term, Type, Var,
-};
+use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Pred, Role, Term, Type, Var, solve, unknowns};
 
 use super::Dialect;
 use super::script::Relation;
@@ -67,10 +65,11 @@ impl StepWriter<'_> {
             }
             _ if unbound().next().is_none() => 3 + u8::from(!is_test(literal, select)),
             Literal::Compare(Cmp::Eq, left, right) => self.solved(left, right, select).map(|_| 3)?,
-            Literal::Or(branches) => {
-                let (exposed, bound) = (literal.exposed_vars(), Vec::from_iter(select.vars.keys().copied()));
-                let is_ready = unbound().all(|var| exposed.contains(&var))
-                    && branches.iter().all(|branch| self.binds_itself(branch, &bound));
+            Literal::Or(_) => {
+                let (exposed, mut bound) = (literal.exposed_vars(), vec![false; self.rule.vars.len()]);
+                select.vars.keys().for_each(|var| bound[var.index()] = true);
+                let is_ready =
+                    unbound().all(|var| exposed.contains(&var)) && literal.bind(&mut bound, &self.rule.vars);
                 is_ready.then_some(5)?
             }
             Literal::Range { .. } => {
@@ -79,16 +78,6 @@ impl StepWriter<'_> {
             _ => return None,
         };
         Some((class, 0))
-    }
-
-    /// Whether a conjunction binds all that it uses, given `bound`.
-    fn binds_itself(&self, literals: &[Literal], bound: &[Var]) -> bool {
-        let given = Literal::Atom(Atom { pred: self.rule.head.pred.clone(), args: terms(bound) });
-        let head = Head { args: Vec::new(), ..self.rule.head.clone() };
-        let (vars, origin) = (self.rule.vars.clone(), self.rule.origin.clone());
-        Rule { head, fold: Fold::Each, body: [&[given], literals].concat(), vars, origin }
-            .unbound_vars()
-            .is_empty()
     }
 
     fn atom(&mut self, atom: &Atom, select: &mut Select) -> Result<()> {
@@ -136,18 +125,10 @@ impl StepWriter<'_> {
 
     /// The one unknown of an equality, and its value.
     fn solved(&self, left: &Expr, right: &Expr, select: &Select) -> Option<(Var, Expr)> {
-        let is_known = |expr: &Expr| expr.vars().iter().all(|var| select.has(var));
-        let (open, known) = if is_known(left) { (right, left) } else { (left, right) };
-        let (mut open, mut value) = (open, is_known(known).then(|| known.clone())?);
-        while let Expr::Sum(terms) = open
-            && open.ty(&self.rule.vars) == Type::Int
-        {
-            let (others, unknown): (Vec<_>, Vec<_>) = terms.iter().partition(|(_, term)| is_known(term));
-            let [(sign, unknown)] = unknown[..] else { return None };
-            let moved = others.iter().map(|(own, term)| (own.times(Sign::Minus).times(*sign), term.clone()));
-            (open, value) = (unknown, Expr::Sum([(*sign, value)].into_iter().chain(moved).collect()));
-        }
-        Some((open.var()?, value))
+        let mut open = [left, right].into_iter().flat_map(Expr::vars).filter(|var| !select.has(var));
+        let var = open.next().filter(|_| open.next().is_none())?;
+        let is_solvable = unknowns(left, right, &self.rule.vars).iter().any(|(unknown, _)| *unknown == var);
+        is_solvable.then(|| (var, solve(left, right, var)))
     }
 
     fn definition(&mut self, left: &Expr, right: &Expr, select: &mut Select) -> Result<()> {

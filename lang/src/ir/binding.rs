@@ -8,7 +8,7 @@
 use rustc_hash::FxHashMap;
 
 use super::walk::sorted;
-use super::{Aggregator, Cmp, Expr, Fold, Literal, Rule, Type, Var, VarInfo};
+use super::{Aggregator, Expr, Fold, Literal, Rule, Var, VarInfo};
 
 impl Rule {
     /// The variables that it uses and nothing binds, sorted. A checked rule has none.
@@ -161,12 +161,9 @@ impl<'a> Spread<'a> {
             }
             Literal::Range { var, .. } => {
                 occurrences.push(*var);
-                solvable.push(*var);
+                solvable = literal.bindable(self.vars);
             }
-            Literal::Compare(Cmp::Eq, left, right) => {
-                self.unknowns(left, &mut solvable);
-                self.unknowns(right, &mut solvable);
-            }
+            Literal::Compare(..) => solvable = literal.bindable(self.vars),
             _ => {}
         }
         if occurrences.is_empty() {
@@ -181,17 +178,6 @@ impl<'a> Spread<'a> {
         let solvable: Vec<usize> = solvable.into_iter().map(|var| self.node(scope, var)).collect();
         self.found.extend(solvable.iter().filter(|_| unbound == 1));
         self.equations.push(Equation { unbound, solvable });
-    }
-
-    /// The variables that one side of an equality can be solved for.
-    fn unknowns(&self, side: &Expr, found: &mut Vec<Var>) {
-        match side {
-            Expr::Var(var) => found.push(*var),
-            Expr::Sum(terms) if side.ty(self.vars) == Type::Int => {
-                terms.iter().for_each(|(_, term)| self.unknowns(term, found))
-            }
-            _ => {}
-        }
     }
 
     fn finish(mut self) -> Binding {

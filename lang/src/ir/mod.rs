@@ -260,11 +260,13 @@ mod aggregators;
 mod binding;
 mod builtins;
 mod edit;
+mod modes;
 mod pred;
 mod types;
 mod walk;
 
 pub(crate) use binding::Binding;
+pub use modes::{bind_all, solve, unknowns};
 pub use pred::{Delta, Pred, Role};
 
 pub use aggregators::{Operator, Statistic};

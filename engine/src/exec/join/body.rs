@@ -1,7 +1,8 @@
 //! A step as the join sees it: variables numbered without holes, and an atom's arguments one per level.
 
-use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Op, Pred, Rule, Sign, Term, Type, Var, VarInfo};
-use rustc_hash::FxHashMap;
+use juggledb_lang::ir::{
+    Atom, Cmp, Const, Expr, Literal, Op, Pred, Rule, Sign, Term, Type, Var, VarInfo, solve, unknowns,
+};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::table::{Layout, Table, Tables};
@@ -100,7 +101,7 @@ impl<'a> Body<'a> {
             body.conditions.push(Condition {
                 literal,
                 vars: shared,
-                binds: bindable(literal, vars),
+                binds: literal.bindable(vars),
                 limits: limits(literal, vars),
             });
         }
@@ -117,20 +118,6 @@ impl<'a> Body<'a> {
     }
 }
 
-fn bindable(literal: &Literal, vars: &[VarInfo]) -> Vec<Var> {
-    match literal {
-        Literal::Compare(Cmp::Eq, left, right) => {
-            unknowns(left, right, vars).into_iter().map(|(var, _)| var).collect()
-        }
-        Literal::Range { low, high, step, var } => {
-            let is_own_limit = [low, high, step].iter().any(|limit| limit.vars().contains(var));
-            if is_own_limit { Vec::new() } else { vec![*var] }
-        }
-        Literal::Compare(..) => Vec::new(),
-        other => other.exposed_vars(),
-    }
-}
-
 fn limits(literal: &Literal, vars: &[VarInfo]) -> Vec<(Var, Cmp, Expr)> {
     /// Solving a long sum for all its variables would take quadratic time.
     const MOST: usize = 8;
@@ -143,57 +130,6 @@ fn limits(literal: &Literal, vars: &[VarInfo]) -> Vec<(Var, Cmp, Expr)> {
     numbers.take(MOST).map(solved).collect()
 }
 
-/// The variables that a comparison can be solved for, and whether each raises its left side against its right.
-fn unknowns(left: &Expr, right: &Expr, vars: &[VarInfo]) -> Vec<(Var, bool)> {
-    let (mut all, mut found) = (FxHashMap::<Var, u32>::default(), Vec::new());
-    for (side, is_left) in [(left, true), (right, false)] {
-        side.walk(&mut |expr| expr.var().into_iter().for_each(|var| *all.entry(var).or_default() += 1));
-        summands(side, is_left, vars, &mut found);
-    }
-    found.retain(|(var, _)| all[var] == 1);
-    found
-}
-
-/// The variable that an expression is, or those that it adds and subtracts as ints, each with its sign.
-fn summands(expr: &Expr, sign: bool, vars: &[VarInfo], found: &mut Vec<(Var, bool)>) {
-    match expr {
-        Expr::Var(var) => found.push((*var, sign)),
-        Expr::Sum(terms) if expr.ty(vars) == Type::Int => {
-            terms.iter().for_each(|(own, term)| summands(term, sign == (*own == Sign::Plus), vars, found))
-        }
-        _ => {}
-    }
-}
-
-/// The value of `var` at which `left = right`. It must be one that the equation can bind.
-pub(super) fn solve(left: &Expr, right: &Expr, var: Var) -> Expr {
-    let has = |expr: &Expr| expr.vars().contains(&var);
-    let (mut side, mut value) = if has(left) { (left, right.clone()) } else { (right, left.clone()) };
-    while let Expr::Sum(terms) = side
-        && let Some(at) = terms.iter().position(|(_, term)| has(term))
-    {
-        let own = terms[at].0;
-        let moved =
-            |(sign, term): &(Sign, Expr)| (if *sign == own { Sign::Minus } else { Sign::Plus }, term.clone());
-        let others = terms[..at].iter().chain(&terms[at + 1..]).map(moved);
-        (side, value) = (&terms[at].1, Expr::Sum(std::iter::once((own, value)).chain(others).collect()));
-    }
-    value
-}
-
-/// Whether every branch of a `;` can bind all its variables, given those that are known.
-pub(super) fn can_run(branches: &[Vec<Literal>], known: &[bool], vars: &[VarInfo]) -> bool {
-    branches.iter().all(|branch| {
-        let mut known = known.to_vec();
-        let mut body = Body::new(branch, &known, &[], vars);
-        body.atoms.iter().flat_map(|atom| atom.vars()).for_each(|var| known[var.index()] = true);
-        while let Some(next) = body.conditions.iter().position(|condition| condition.is_ready(&known, vars)) {
-            body.conditions.swap_remove(next).vars.iter().for_each(|var| known[var.index()] = true);
-        }
-        body.conditions.is_empty()
-    })
-}
-
 impl Condition<'_> {
     /// Whether it can test, or bind all that it lacks.
     pub fn is_ready(&self, known: &[bool], vars: &[VarInfo]) -> bool {
@@ -201,8 +137,9 @@ impl Condition<'_> {
         let Some(first) = unknown.next() else { return true };
         self.binds.contains(first)
             && match self.literal {
-                Literal::Or(branches) => {
-                    unknown.all(|var| self.binds.contains(var)) && can_run(branches, known, vars)
+                Literal::Or(_) => {
+                    unknown.all(|var| self.binds.contains(var))
+                        && self.literal.bind(&mut known.to_vec(), vars)
                 }
                 _ => unknown.next().is_none(),
             }

@@ -8,7 +8,6 @@ mod access;
 mod body;
 mod compile;
 mod compiled;
-mod estimate;
 mod expr;
 mod frame;
 mod input;

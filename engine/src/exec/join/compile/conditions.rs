@@ -1,10 +1,10 @@
 //! Emits the instructions for comparisons, ranges, negations and `;`.
 
-use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Op as Builtin, Sign, Type, Var};
+use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Op as Builtin, Sign, Type, Var, solve};
 
 use super::{Binding, Emitter};
 use crate::error::Result;
-use crate::exec::join::body::{Condition, solve};
+use crate::exec::join::body::Condition;
 use crate::exec::join::order::{AggregateProperties, Goal};
 use crate::exec::join::pipeline::Op;
 

@@ -5,16 +5,19 @@
 //! greedily, and looks further only in proportion to what the greedy order would cost.
 
 mod partial;
+mod shape;
 
-use juggledb_lang::ir::{Literal, Operator, Var, VarInfo};
-use juggledb_storage::Trie;
+use juggledb_lang::ir::{Literal, Operator, Type, Var, VarInfo};
+use juggledb_storage::{Trie, Word, word_to_float};
 use rustc_hash::FxHashMap;
 
 pub(super) use self::partial::{Action, VariableOrder, Wanted};
+use self::shape::Shape;
 use super::body::{Body, table};
-use super::estimate::Shape;
 use super::input::History;
 use crate::error::{Error, ErrorKind, Result};
+use crate::faq::range::Interval;
+use crate::plan::selectivity;
 use crate::table::Tables;
 
 /// What the bindings are wanted for.
@@ -202,11 +205,9 @@ impl<'a> Problem<'a> {
     fn weigh(&self, index: usize, tables: &Tables) -> f64 {
         let condition = &self.body.conditions[index];
         match condition.literal {
-            Literal::Compare(cmp, ..) => self.share(index).unwrap_or(match cmp {
-                juggledb_lang::ir::Cmp::Eq => 0.1,
-                juggledb_lang::ir::Cmp::Ne => 0.95,
-                _ => 0.4,
-            }),
+            Literal::Compare(..) => {
+                self.share(index).unwrap_or_else(|| selectivity::of_test(condition.literal))
+            }
             Literal::Range { low, high, step, .. } => partial::range_len(low, high, step).unwrap_or(100.0),
             Literal::Or(_) => {
                 let mut rows = 0.0;
@@ -221,21 +222,27 @@ impl<'a> Problem<'a> {
                 });
                 rows.max(2.0)
             }
-            _ => 0.7,
+            other => selectivity::of_test(other),
         }
     }
 
     /// The part that passes a comparison with a constant. The first on a variable stands for them all.
     fn share(&self, index: usize) -> Option<f64> {
         let conditions = &self.body.conditions;
-        let &[var] = &conditions[index].vars[..] else { return None };
+        let (var, ..) = selectivity::limit(conditions[index].literal)?;
         conditions[index].as_limit(var)?;
-        let limit =
-            |other: usize| conditions[other].as_limit(var).filter(|_| conditions[other].vars.len() == 1);
+        let limit = |other: usize| {
+            let (_, cmp, value) =
+                conditions[other].as_limit(var).and(selectivity::limit(conditions[other].literal))?;
+            Some((cmp, value))
+        };
         let limits: Vec<_> = (0..conditions.len()).filter_map(limit).collect();
         let atom = *self.atoms_of[var.index()].first()?;
         let column = self.body.atoms[atom].args.iter().position(|arg| arg.var() == Some(var))?;
-        let share = self.shapes[atom].share(column, &limits)?;
+        let (shape, ty) = (&self.shapes[atom], self.vars[var.index()].ty);
+        let value = |word: Word| if ty == Type::Float { word_to_float(word) } else { word as f64 };
+        let extent = Interval::new(value(shape.stats[column].min), value(shape.stats[column].max));
+        let share = selectivity::share(&limits, extent, ty).max(1.0 / shape.distinct(column));
         Some(if (0..index).any(|other| limit(other).is_some()) { 1.0 } else { share })
     }
 }

@@ -9,6 +9,7 @@ use juggledb_lang::ir::{Const, Expr, Literal, Operator, Term, Var};
 use smallvec::SmallVec;
 
 use super::{Move, Problem};
+use crate::plan::selectivity::UNKNOWN_SHARE;
 
 /// One thing that the join does. Atoms and conditions are indices into the problem's body.
 #[derive(Clone, Debug)]
@@ -211,7 +212,7 @@ impl VariableOrder {
             walk.is_sorted_anew = true;
             if problem.goal.properties.rounds || !shape.trie.has_order(&walk.columns) {
                 let reuses = problem.history.reuses(&problem.body.atoms[atom].pred);
-                let cost = (200.0 + shape.rows * SORT_PER_CELL * args.len() as f64) / reuses;
+                let cost = (200.0 + shape.source.rows * SORT_PER_CELL * args.len() as f64) / reuses;
                 (self.cost, self.sorting) = (self.cost + cost, self.sorting + cost);
             }
         }
@@ -230,7 +231,7 @@ impl VariableOrder {
         let (fan, distinct) = self.next_list(problem, atom);
         let is_average =
             self.walks[atom].depth == 0 || self.driver == Some(atom) || self.is_determined(problem, atom);
-        if is_average { 1.0 } else { problem.shapes[atom].skew.min(distinct / fan).max(1.0) }
+        if is_average { 1.0 } else { problem.shapes[atom].source.met_skew().min(distinct / fan).max(1.0) }
     }
 
     /// How likely the atom's next list is to have a key that is one of `sought` values.
@@ -402,9 +403,10 @@ impl VariableOrder {
             let unknown = condition.vars.iter().find(|var| !self.known[var.index()]);
             match unknown {
                 None => {
+                    let has_rows = matches!(condition.literal, Literal::Or(_) | Literal::Range { .. });
                     self.cost += self.rows * if comparisons { 2.0 } else { 4.0 * SEEK };
                     self.apply(problem, index);
-                    self.scale(if comparisons { problem.weights[index] } else { 0.7 });
+                    self.scale(if has_rows { UNKNOWN_SHARE } else { problem.weights[index] });
                 }
                 Some(var) if comparisons && condition.is_ready(&self.known, problem.vars) => {
                     let values: f64 = condition.vars.iter().map(|&var| self.domain(var).0).product();
@@ -434,7 +436,7 @@ impl VariableOrder {
 
     fn seek_smallest(&mut self, problem: &Problem) -> bool {
         let can_seek = |&atom: &usize| self.rest(problem, atom).next().is_some_and(|term| self.knows(term));
-        let size = |atom: usize| (self.walks[atom].depth == 0, problem.shapes[atom].rows as u64);
+        let size = |atom: usize| (self.walks[atom].depth == 0, problem.shapes[atom].source.rows as u64);
         let smallest = (0..self.walks.len()).filter(can_seek).min_by_key(|&atom| size(atom));
         smallest.inspect(|&atom| self.seek(problem, atom)).is_some()
     }
