@@ -43,4 +43,6 @@ pub use relation::{Relation, Run};
 pub use stats::Stats;
 pub use store::{Difference, State, Store, Verified};
 pub use trie::Trie;
+pub use trie::builder::TrieBuilder;
+pub use trie::seen::{Prefixes, Seen};
 pub use word::{Word, float_to_word, word_to_float};

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use juggledb_lang::ir::{Pred, Type, Var};
-use juggledb_storage::{Relation, Stats, Trie, Word, word_to_float};
+use juggledb_storage::{Relation, Stats, Word, word_to_float};
 use rustc_hash::FxHashMap;
 
 use super::source::Source;
@@ -187,7 +187,7 @@ impl<'a> Catalog<'a> {
         let is_symmetric = match trie.attached::<Symmetric>(0) {
             Some(known) => known.0,
             None => {
-                let found = is_symmetric(&trie)?;
+                let found = trie.is_symmetric()?;
                 trie.attachment(0, || Symmetric(found)).0
             }
         };
@@ -261,36 +261,4 @@ fn is_determined(table: &Table, column: usize) -> bool {
     let Some(trie) = table.rows.cached_flat().filter(|trie| !trie.is_empty()) else { return false };
     let levels = &trie.levels()[table.level_of(column)..][..table.layouts[column].width()];
     trie.len() == 1 || levels.iter().all(|level| level.is_single())
-}
-
-/// Read in order, the rows `(x, y)` of a symmetric relation meet the rows `(y, x)` of each `y` in order.
-fn is_symmetric(trie: &Trie) -> Result<bool> {
-    let (first, second) = (trie.level(0), trie.level(1));
-    let (from, to) = (first.stats(), second.stats());
-    if (from.min, from.max) != (to.min, to.max) {
-        return Ok(false);
-    }
-    let Some(starts) = second.starts()? else { return Ok(false) };
-    let (sources, targets) = (first.keys()?, second.keys()?);
-    let is_dense = from.max.abs_diff(from.min) == first.len() as u64 - 1;
-    let mut positions = FxHashMap::default();
-    if !is_dense {
-        positions.extend((0..first.len()).map(|at| (sources.get(at), at)));
-    }
-    let mut next = starts.to_vec();
-    for parent in 0..first.len() {
-        for row in starts[parent]..starts[parent + 1] {
-            let target = targets.get(row as usize);
-            let mirror =
-                if is_dense { Some((target - from.min) as usize) } else { positions.get(&target).copied() };
-            let Some(mirror) = mirror.filter(|&mirror| next[mirror] < starts[mirror + 1]) else {
-                return Ok(false);
-            };
-            if targets.get(next[mirror] as usize) != sources.get(parent) {
-                return Ok(false);
-            }
-            next[mirror] += 1;
-        }
-    }
-    Ok(true)
 }

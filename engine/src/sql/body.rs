@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Pred, Role, Term, Type, Var, solve, unknowns};
+use juggledb_lang::ir::{Atom, Cmp, Const, Expr, Literal, Pred, Role, Term, Var, solve, unknowns};
 
 use super::Dialect;
 use super::script::Relation;

@@ -4,11 +4,14 @@
 //! Nothing but the caches ever changes, so clones and threads share a trie freely.
 
 mod build;
+pub(crate) mod builder;
 mod concat;
 mod merge;
 mod reorder;
+pub(crate) mod seen;
 mod sort;
 mod splice;
+mod symmetry;
 #[cfg(test)]
 pub(crate) mod tests;
 mod view;

@@ -8,9 +8,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use juggledb_lang::ir::Combine;
-use juggledb_storage::{Column, Run, Trie, Word};
+use juggledb_storage::{Column, Prefixes, Run, Trie, Word};
 
-use super::seen::Prefixes;
 use crate::context::Context;
 use crate::error::Result;
 use crate::exec::join;

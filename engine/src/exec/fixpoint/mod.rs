@@ -1,9 +1,7 @@
 //! Least fixpoints, of plain rules and of `min=` and `max=`, by semi-naive evaluation.
 
 mod best;
-mod key_set;
 mod rounds;
-mod seen;
 mod slices;
 mod variants;
 

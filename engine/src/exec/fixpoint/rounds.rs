@@ -1,10 +1,9 @@
 //! The rounds of one fixpoint: each passes the newest rows through the delta rules, until there are none.
 
 use juggledb_lang::ir::{Combine, Delta, Origin, Pred, Stratum};
-use juggledb_storage::{Run, Trie};
+use juggledb_storage::{Run, Seen, Trie};
 
 use super::best::Best;
-use super::seen::Seen;
 use super::variants::variants;
 use crate::context::Context;
 use crate::control::Progress;
@@ -131,7 +130,10 @@ impl Cycle {
         }
         let rows = |(own, member): (Known, &Member)| match own {
             Known::Best(best) => best.into_trie(cx.threads),
-            Known::Rows { seen, .. } => seen.into_trie(member.empty.rows.arity(), cx.control),
+            Known::Rows { seen, .. } => {
+                cx.control.reserve(seen.trie_bytes())?;
+                Ok(seen.into_trie(member.empty.rows.arity())?)
+            }
         };
         known.into_iter().zip(&self.members).map(rows).collect()
     }

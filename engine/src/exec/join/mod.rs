@@ -39,7 +39,6 @@ pub(crate) use self::expr::arithmetic::overflow;
 use self::input::History;
 use self::layered::Layers;
 pub(crate) use self::output::Ints;
-pub(crate) use self::rows::Builder;
 use self::run::Run;
 pub(crate) use self::stream::Pipe;
 use crate::context::Context;

@@ -3,9 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use juggledb_storage::Word;
-
-use crate::exec::join::rows::Builder;
+use juggledb_storage::{TrieBuilder, Word};
 
 pub(in crate::exec::join) struct Grid {
     /// For each key, its least word and the number of its words.
@@ -129,7 +127,7 @@ impl Grid {
     }
 
     /// Adds the keys of some slots, each after `prefix`.
-    pub fn write(&self, prefix: &[Word], mut slots: &[u32], out: &mut Builder) {
+    pub fn write(&self, prefix: &[Word], mut slots: &[u32], out: &mut TrieBuilder) {
         let last = self.ranges.len() - 1;
         let (least, span) = self.ranges[last];
         let mut path = smallvec::SmallVec::<[Word; 8]>::from_slice(prefix);

@@ -16,7 +16,7 @@ mod unfolded;
 use std::borrow::Cow;
 use std::ops::Range;
 
-use juggledb_storage::{Column, Word};
+use juggledb_storage::{Column, TrieBuilder, Word};
 
 use self::accumulate::{Accumulator, Slots};
 pub(super) use self::accumulate::{Inputs, Kind, Values};
@@ -27,7 +27,7 @@ pub(super) use self::scatter::Scatter;
 use self::totals::Totals;
 use self::unfolded::{Unfolded, is_worth_hashing};
 use super::frame::BATCH;
-use super::rows::{Builder, RowSet};
+use super::rows::RowSet;
 use crate::context::Context;
 use crate::error::Result;
 
@@ -89,7 +89,7 @@ pub(super) struct Part {
 }
 
 pub(super) enum PartKeys {
-    Sorted(Builder),
+    Sorted(TrieBuilder),
     Loose(Vec<Column>),
     /// A group may have several rows, until [`merge`] has folded them.
     Unfolded(Vec<Column>),
@@ -107,11 +107,11 @@ impl PartKeys {
 enum Groups {
     /// There are no keys; whether there was a binding.
     One(bool),
-    InOrder(Builder),
+    InOrder(TrieBuilder),
     Grid {
         grid: Grid,
         totals: Option<Totals>,
-        out: Builder,
+        out: TrieBuilder,
         values: Vec<Values>,
         slots: Vec<u32>,
     },
@@ -143,14 +143,14 @@ impl<'a> Sink<'a> {
             grouping.kinds.iter().map(|kind| Accumulator::new(kind.clone())).collect();
         let groups = match &grouping.method {
             _ if grouping.keys == 0 => Groups::One(false),
-            Method::InOrder => Groups::InOrder(Builder::new(grouping.keys)),
+            Method::InOrder => Groups::InOrder(TrieBuilder::new(grouping.keys)),
             Method::Grid(ranges) => {
                 let (grid, values) =
                     (Grid::new(ranges.clone()), grouping.kinds.iter().map(|kind| kind.empty()).collect());
                 let totals = Totals::new(&grouping.kinds, grid.len());
                 accumulators.truncate(if totals.is_some() { 0 } else { usize::MAX });
                 accumulators.iter_mut().for_each(|accumulator| accumulator.grow(grid.len()));
-                Groups::Grid { grid, totals, out: Builder::new(grouping.keys), values, slots: Vec::new() }
+                Groups::Grid { grid, totals, out: TrieBuilder::new(grouping.keys), values, slots: Vec::new() }
             }
             Method::Hash => Groups::Hash(Hashed::new(grouping.keys)),
             Method::Collect { has_repeats } => Groups::Collect(collection(grouping.keys, *has_repeats)),
@@ -291,7 +291,7 @@ impl<'a> Sink<'a> {
             return;
         }
         let sorted =
-            |out: &mut Builder| PartKeys::Sorted(std::mem::replace(out, Builder::new(grouping.keys)));
+            |out: &mut TrieBuilder| PartKeys::Sorted(std::mem::replace(out, TrieBuilder::new(grouping.keys)));
         let keys = match &mut self.groups {
             Groups::One(is_there) => {
                 *is_there = false;
@@ -341,7 +341,7 @@ fn stretch(columns: &[Cow<[Word]>], start: usize, len: usize) -> usize {
 }
 
 /// Adds the new keys among sorted rows, and gives each row's place.
-fn number_in_order(keys: &[Cow<[Word]>], rows: Range<usize>, out: &mut Builder) -> Vec<u32> {
+fn number_in_order(keys: &[Cow<[Word]>], rows: Range<usize>, out: &mut TrieBuilder) -> Vec<u32> {
     let Some((last, outer)) = keys.split_last() else { return Vec::new() };
     let (mut slots, mut fresh) = (Vec::with_capacity(rows.len()), vec![0; rows.len() + 1]);
     let mut start = rows.start;

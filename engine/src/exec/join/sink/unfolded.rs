@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use juggledb_storage::{Column, Word};
+use juggledb_storage::{Column, TrieBuilder, Word};
 use rustc_hash::FxHashSet;
 
 use super::accumulate::{Accumulator, Kind, Slots, Values};
@@ -14,7 +14,7 @@ use super::hash::hashes;
 use super::{Part, PartKeys};
 use crate::context::Context;
 use crate::error::Result;
-use crate::exec::join::rows::{Builder, sorted};
+use crate::exec::join::rows::sorted;
 use crate::exec::join::vector::pick;
 
 /// The sample has one distinct key in so many.
@@ -91,6 +91,6 @@ pub(in crate::exec::join) fn fold_by_sorting(
         }
     }
     drop(values);
-    let keys = PartKeys::Sorted(Builder::from_levels(&trie.levels()[..arity])?);
+    let keys = PartKeys::Sorted(TrieBuilder::from_levels(&trie.levels()[..arity])?);
     Ok(Part { len, keys, values: accumulators.iter_mut().map(Accumulator::take).collect() })
 }

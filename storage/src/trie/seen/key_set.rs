@@ -1,8 +1,9 @@
 //! A set of words that is a bitmap while it is dense, and a hash set while it is not.
 
-use juggledb_storage::Word;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
+
+use crate::word::Word;
 
 pub(super) struct KeySet {
     len: usize,

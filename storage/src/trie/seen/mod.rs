@@ -1,18 +1,21 @@
-//! The rows that a fixpoint has derived, for telling which of a round's rows are new.
+//! A hash trie that tells which of some rows are new, as each round of a fixpoint must.
 //!
 //! Each prefix has a set of last keys, so a round costs what it offers, whatever is already there.
 
-use juggledb_storage::{Keys, Trie, Word};
+mod key_set;
+
 use rustc_hash::FxHashMap;
 
-use super::key_set::KeySet;
-use crate::control::Control;
+use self::key_set::KeySet;
+use super::Trie;
+use super::builder::TrieBuilder;
+use crate::column::Keys;
 use crate::error::Result;
-use crate::exec::join::Builder;
+use crate::word::Word;
 
 /// Numbers the prefixes of rows.
 #[derive(Default)]
-pub(super) struct Prefixes {
+pub struct Prefixes {
     /// For each level: from a prefix's number and the next key, to the longer prefix's number.
     levels: Vec<FxHashMap<(u32, Word), u32>>,
 }
@@ -35,13 +38,14 @@ impl Prefixes {
         Ok(numbers)
     }
 
-    pub fn len(&self) -> usize {
+    fn len(&self) -> usize {
         self.levels.last().map_or(1, FxHashMap::len)
     }
 }
 
+/// A set of rows that only grows.
 #[derive(Default)]
-pub(super) struct Seen {
+pub struct Seen {
     prefixes: Prefixes,
     /// By the number of their prefix.
     sets: Vec<KeySet>,
@@ -58,7 +62,7 @@ impl Seen {
         };
         let (numbers, keys) = (self.prefixes.number(rows, last)?, rows.level(last).keys()?);
         self.sets.resize_with(self.prefixes.len(), KeySet::default);
-        let (mut out, mut fresh) = (Builder::new(rows.arity()), Vec::new());
+        let (mut out, mut fresh) = (TrieBuilder::new(rows.arity()), Vec::new());
         // The position of the present list's prefix in each level.
         let mut path = vec![0; last];
         for (parent, &number) in numbers.iter().enumerate() {
@@ -85,11 +89,10 @@ impl Seen {
     }
 
     /// All the rows. Only the prefixes need sorting.
-    pub fn into_trie(self, arity: usize, control: &Control) -> Result<Trie> {
+    pub fn into_trie(self, arity: usize) -> Result<Trie> {
         if arity == 0 || self.len == 0 {
             return Ok(if self.len == 0 { Trie::empty(arity) } else { Trie::unit() });
         }
-        control.reserve(self.len * 4)?;
         // For each level, each prefix's parent and last key; and the numbers of the longest prefixes, in order.
         let (mut links, mut order) = (Vec::new(), vec![0]);
         for level in self.prefixes.levels {
@@ -104,7 +107,7 @@ impl Seen {
             order = ranked.into_iter().map(|(.., number)| number).collect::<Vec<u32>>();
             links.push(own);
         }
-        let (mut out, mut prefix, mut keys) = (Builder::new(arity), vec![0; arity - 1], Vec::new());
+        let (mut out, mut prefix, mut keys) = (TrieBuilder::new(arity), vec![0; arity - 1], Vec::new());
         out.reserve(self.len);
         for number in order {
             let mut at = number;
@@ -113,6 +116,11 @@ impl Seen {
             out.list(|level| prefix[level]).extend_from_words(&keys);
         }
         out.finish(Vec::new())
+    }
+
+    /// About the bytes that [`Seen::into_trie`] takes.
+    pub fn trie_bytes(&self) -> usize {
+        self.len * 4
     }
 
     /// Whether two rows differ in their last key alone.
