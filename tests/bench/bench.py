@@ -21,12 +21,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 import point
+from analytic import STARS, TPCH
+from cliffs import CLIFFS
 from contestants import Arena, Cell, Run
 from datasets import datasets
 from plain import PLAIN
 from report import Report, figure
 from workloads import HEADLINE, Workload
 
+RACES = {"headline": HEADLINE, "tpch": TPCH, "stars": STARS, "cliffs": CLIFFS, "plain": PLAIN}
 SHUFFLED = ["triangles", "4-cliques", "snowflake", "lollipop-chosen", "diamond-chosen", "cycle-of-keys"]
 THREADED = ["triangles", "4-cycles", "moments", "closure", "pagerank", "groups-by-two-columns"]
 
@@ -40,11 +43,11 @@ class Bench:
     by_cpu: bool
 
     def chosen(self, section: str, workloads: list[Workload]) -> list[Workload]:
-        """A pattern selects a whole section, or rows of the first two, or rows as `section/name`."""
+        """A pattern selects a whole section, or rows of a race, or rows as `section/name`."""
 
         def is_wanted(workload: Workload) -> bool:
             names = [section, f"{section}/{workload.name}"] + [workload.name] * (
-                section in ("headline", "plain")
+                section in RACES
             )
             return any(fnmatch(name, pattern) for name in names for pattern in self.patterns)
 
@@ -105,10 +108,14 @@ class Bench:
                 f"{duck.megabytes:.0f}",
                 *inner[: len(by_hand)],
             )
-        if "load" in leads:
-            sizes = self.arena.stored_megabytes("lines")
+        if section in ("tpch", "stars") and leads:
+            worst = min(leads, key=leads.__getitem__)
+            mean = figure(statistics.geometric_mean(leads.values()))
+            self.report.note(f"The geometric mean is {mean}×. The least: `{worst}` {figure(leads[worst])}×.")
+        if "load" in leads or (section == "tpch" and leads):
+            sizes = self.arena.stored_megabytes("tpch" if section == "tpch" else "lines")
             self.report.note(
-                f"After `load`, Juggle's folder takes {sizes[0]:.0f} MB and DuckDB's file {sizes[1]:.0f} MB."
+                f"After loading, Juggle's folder takes {sizes[0]:.0f} MB and DuckDB's file {sizes[1]:.0f} MB."
             )
         if section == "plain" and leads:
             worst = ", ".join(
@@ -186,7 +193,7 @@ def machine(threads: int) -> str:
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     add = parser.add_argument
-    sections = "headline, plain, shuffle, threads, point"
+    sections = ", ".join([*RACES, "shuffle", "threads", "point"])
     add("patterns", nargs="*", default=["*"], help=f"workloads or sections ({sections}); `*` is a wildcard")
     add("--binaries", type=Path, required=True, help="the folder with juggle, by-hand and point-query")
     add("--scale", type=float, default=1, help="1 is a million edges and six million order lines")
@@ -211,12 +218,12 @@ def main() -> int:
         report = Report({"machine": [machine(options.threads)]})
         bench = Bench(arena, report, options.patterns, options.threads, options.cpu)
         if options.show:
-            for workload in bench.chosen("headline", HEADLINE) + bench.chosen("plain", PLAIN):
+            for workload in (each for race in RACES.items() for each in bench.chosen(*race)):
                 print(f"{workload.name}, on `{workload.dataset}`\n  {workload.rules}\n  {workload.sql}\n")
             return 0
         print(*report.sections["machine"])
-        bench.race("headline", HEADLINE)
-        bench.race("plain", PLAIN)
+        for section, workloads in RACES.items():
+            bench.race(section, workloads)
         bench.shuffle()
         bench.scaling()
         bench.point_query()

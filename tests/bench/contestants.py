@@ -116,6 +116,8 @@ class Arena:
         if not folder.exists():
             unfinished = Path(tempfile.mkdtemp(dir=self.folder))
             sql = self.datasets[dataset].generation(unfinished)
+            if generator := self.datasets[dataset].generator:
+                subprocess.run([*generator, unfinished], check=True)
             if failure := run_sql(":memory:", "write", sql, os.cpu_count() or 1, 3600).failure:
                 sys.exit(f"cannot generate `{dataset}`: {failure}")
             unfinished.rename(folder)

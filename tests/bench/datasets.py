@@ -1,10 +1,14 @@
 """The benchmark's data, as the SQL that generates it. The same scale always gives the same rows."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 JUGGLE_TYPES = {"i": "int", "l": "int", "f": "float", "s": "string"}
 SQL_TYPES = {"i": "integer", "l": "bigint", "f": "double", "s": "varchar"}
+
+# The columns of the fact table of `star`.
+SALE = ["o", "n", "b", "i", "v", "sold", "pieces", "paid", "rebate", "cost", *(f"x{n}" for n in range(13))]
 
 # `draw` is uniform in [0, 1), and `pick` and `skewed` give an int below n.
 MACROS = """
@@ -32,6 +36,8 @@ class Dataset:
     tables: list[Table]
     # Makes what the tables select from.
     prelude: str = ""
+    # A program that writes a CSV file for each table into the folder named after it, in place of `tables`.
+    generator: tuple[str, ...] = ()
 
     def generation(self, folder: Path) -> str:
         copies = (
@@ -48,7 +54,8 @@ class Dataset:
             source = f'"{folder / table.name}" with format = "csv"'
             return f"{table.name}({names}) -> {types}. import {table.name} from {source}.\n"
 
-        return "".join(map(load, self.tables))
+        generated = (f'import {path.stem} from "{path}".\n' for path in folder.glob("*.csv"))
+        return "".join([*map(load, self.tables), *generated])
 
     def sql_load(self, folder: Path) -> str:
         def load(table: Table) -> str:
@@ -56,7 +63,8 @@ class Dataset:
             source = f"read_csv({quoted(folder / table.name)}, header = true, columns = {{{types}}})"
             return f"create table {table.name} as from {source};"
 
-        return "".join(map(load, self.tables))
+        generated = (f"create table {path.stem} as from {quoted(path)};" for path in folder.glob("*.csv"))
+        return "".join([*map(load, self.tables), *generated])
 
 
 def quoted(path: Path) -> str:
@@ -66,6 +74,7 @@ def quoted(path: Path) -> str:
 def datasets(scale: float, edge_list: Path | None) -> dict[str, Dataset]:
     edges = read_edges(edge_list) if edge_list else social_edges(round(1_000_000 * scale))
     orders = round(1_500_000 * scale)
+    tpchgen = str(Path(sys.executable).with_name("tpchgen-cli"))
     return {
         "graph": graph(edges, "i", "x"),
         "sparse": graph(edges, "l", "(hash(x) >> 1)::bigint - 4611686018427387904"),
@@ -76,6 +85,9 @@ def datasets(scale: float, edge_list: Path | None) -> dict[str, Dataset]:
         "shop": shop(orders),
         "lines": Dataset(shop(orders).tables[:1]),
         "wide": wide(round(500_000 * scale)),
+        "star": star(round(6_000_000 * scale)),
+        "events": events(round(300_000 * scale)),
+        "tpch": Dataset([], generator=(tpchgen, "csv", "-s", f"{scale:g}", "--output-dir")),
     }
 
 
@@ -158,3 +170,36 @@ def wide(rows: int) -> Dataset:
     layout = "k:i " + " ".join(f"c{n}:i" for n in range(1, 24))
     cells = ", ".join(f"pick(k, {n}, {2**n})" for n in range(1, 24))
     return Dataset([Table("wide", layout, f"select k, {cells} from range({rows}) t(k)")])
+
+
+def star(rows: int) -> Dataset:
+    """A fact table of 23 columns, and four small tables whose strings form hierarchies."""
+    buyers, vendors, items = max(rows // 200, 250), max(rows // 3000, 250), max(rows // 30, 1000)
+    cells = [f"pick(k // 4, 1, {buyers})", f"pick(k, 2, {items})", f"pick(k, 3, {vendors})", "pick(k // 4, 4, 1800)"]
+    cells += ["1 + pick(k, 5, 50)", "pick(k, 6, 100000)", "pick(k, 7, 11)", "pick(k, 8, 60000)"]
+    cells += [f"pick(k, {10 + n}, {2 ** (n + 1)})" for n in range(13)]
+
+    def places(name: str, key: str, count: int) -> Table:
+        select = f"""select k, 'town ' || t, 'land ' || t // 10, 'area ' || t // 50
+            from (select k, pick(k, {len(name)}, 250) t from range({count}) r(k))"""
+        return Table(name, f"{key}:i {key}_town:s {key}_land:s {key}_area:s", select)
+
+    item = f"select k, 'kind ' || t // 40, 'brand ' || t from (select k, pick(k, 1, 1000) t from range({items}) r(k))"
+    day = "select k, year(dated(k)::date), month(dated(k)::date) from range(1800) r(k)"
+    sale = f"select k // 4, k % 4, {', '.join(cells)} from range({rows}) r(k)"
+    return Dataset(
+        [
+            Table("sale", " ".join(f"{column}:i" for column in SALE), sale),
+            places("buyer", "b", buyers),
+            places("vendor", "v", vendors),
+            Table("item", "i:i kind:s brand:s", item),
+            Table("calendar", "sold:i yr:i mon:i", day),
+        ]
+    )
+
+
+def events(rows: int) -> Dataset:
+    """Prices at distinct times, and short stays from a start to an end."""
+    price = f"select k * 10 + pick(k, 1, 10), pick(k, 2, 1000) from range({rows}) r(k)"
+    stay = f"select k, s, s + 5 + pick(k, 4, 30) from (select k, pick(k, 3, {rows * 10}) s from range({rows}) r(k))"
+    return Dataset([Table("price", "t:i x:i", price), Table("stay", "i:i s:i e:i", stay)])

@@ -15,7 +15,8 @@ def main(database: str, threads: str, access: str) -> None:
     wall, cpu = time.perf_counter(), time.process_time()
     with duckdb.connect(database, read_only=access == "read", config={"threads": threads}) as connection:
         cells = [cell for row in connection.execute(sql).fetchall() for cell in row]
-    print(json.dumps({"cells": cells, "wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}))
+    times = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
+    print(json.dumps({"cells": cells, **times}, default=str))
 
 
 if __name__ == "__main__":
