@@ -5,6 +5,7 @@ mod files;
 mod maintenance;
 mod queries;
 mod rows;
+mod scans;
 mod threads;
 mod transactions;
 mod upkeep;

@@ -155,7 +155,7 @@ impl Level {
     /// Two words between which the keys at some positions lie, found without reading those. The range is not empty.
     pub fn bounds(&self, positions: Range<usize>) -> Result<(Word, Word)> {
         let zones = self.0.keys.as_lazy().map_or(Ok(None), |lazy| lazy.reader.bounds(positions))?;
-        Ok(zones.unwrap_or_else(|| (self.stats().min, self.stats().max)))
+        Ok(zones.or(self.0.stats.get().map(|stats| (stats.min, stats.max))).unwrap_or((Word::MIN, Word::MAX)))
     }
 
     /// The positions of a parent's children, reading only their offsets. For the first level, all.
@@ -179,6 +179,9 @@ impl Level {
             let gather = |starts: &[u32]| parents.iter().map(|&parent| starts[parent as usize]).collect();
             return Ok(self.starts()?.map_or_else(|| parents.to_vec(), gather));
         };
+        if let Some(range) = consecutive(parents) {
+            return starts_in(lazy, range);
+        }
         Ok(gather(lazy, parents)?.iter().map(|&word| word as u32).collect())
     }
 
@@ -192,10 +195,10 @@ impl Level {
             return Ok((edge(0), edge(1)));
         };
         if let Some(range) = consecutive(parents) {
-            let mut words = vec![0; parents.len() + 1];
-            lazy.book(lazy.reader.read(range.start, &mut words)?);
-            let edge = |words: &[Word]| words.iter().map(|&word| word as u32).collect();
-            return Ok((edge(&words[..parents.len()]), edge(&words[1..])));
+            let mut starts = starts_in(lazy, range.start..range.end + 1)?;
+            let ends = starts[1..].to_vec();
+            starts.pop();
+            return Ok((starts, ends));
         }
         let pairs: Vec<[u32; 2]> = parents.iter().map(|&parent| [parent, parent + 1]).collect();
         let mut words = vec![[0; 2]; parents.len()];
@@ -243,6 +246,20 @@ fn gather<T>(lazy: &Lazy<T>, positions: &[u32]) -> Result<Vec<Word>> {
         None => lazy.reader.gather(positions, &mut words)?,
     });
     Ok(words)
+}
+
+fn starts_in<T>(lazy: &Lazy<T>, parents: Range<usize>) -> Result<Vec<u32>> {
+    // A level in which few lists have a second key is mostly stretches that need not be read.
+    if parents.len() > BLOCK {
+        let (first, last) =
+            (lazy.reader.get(parents.start)? as u32, lazy.reader.get(parents.end - 1)? as u32);
+        if last.wrapping_sub(first) as usize == parents.len() - 1 {
+            return Ok((0..parents.len() as u32).map(|offset| first + offset).collect());
+        }
+    }
+    let mut words = vec![0; parents.len()];
+    lazy.book(lazy.reader.read(parents.start, &mut words)?);
+    Ok(words.iter().map(|&word| word as u32).collect())
 }
 
 /// Reads one word, which may take summing half a block.

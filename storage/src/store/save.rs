@@ -25,7 +25,7 @@ const GROWTH: usize = 2;
 /// So many of the oldest segments are never absorbed if they are large. Loading a few tables then rewrites nothing.
 const SETTLED_SEGMENTS: usize = 4;
 /// Another order of a trie with fewer rows is not stored. Sorting it takes about a millisecond.
-const LEAST_ORDERED: usize = if cfg!(test) { 100 } else { 1 << 14 };
+pub(super) const LEAST_ORDERED: usize = if cfg!(test) { 100 } else { 1 << 14 };
 
 #[cfg(test)]
 thread_local! {
@@ -165,7 +165,7 @@ impl Saver<'_> {
 
 fn pack(level: &Level, scale: Scale) -> Result<(StoredLevel, Packer)> {
     let mut packer = Packer::new(scale);
-    let stats = if level.estimate().is_some() { level.measure()? } else { level.stats() };
+    let stats = if level.is_fresh() { level.stats() } else { level.measure()? };
     let stored = StoredLevel {
         len: level.len() as u32,
         min: stats.min,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::dictionary::Dictionary;
 use crate::relation::Relation;
+use crate::trie::Trie;
 
 /// What one commit holds. Its relations stay readable whatever is committed later.
 #[derive(Clone, Debug, Default)]
@@ -26,9 +27,10 @@ pub struct Difference {
     pub relations: Updates<Relation>,
     /// New blobs by name. `None` removes the name.
     pub blobs: Updates<Arc<[u8]>>,
-    /// Lists of a relation's columns, by which it is to be stored too, and kept current in later commits. When the
-    /// database is next opened, its runs [have](crate::Trie::has_order) those orders.
-    pub orders: Vec<(Arc<str>, Vec<usize>)>,
+    /// Orders of columns in which relations are to be stored too, and kept current by later commits. When the database
+    /// is next opened, their runs [have](Trie::has_order) those orders. Each is for the relations whose oldest run adds
+    /// that very trie, before or after this commit.
+    pub orders: Vec<(Trie, Vec<usize>)>,
     /// Whether the orders of earlier commits are dropped.
     pub drops_orders: bool,
     /// A fork of the store's dictionary, whose strings the store [adopts](Dictionary::adopt) if the commit succeeds.

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use super::chain::Chain;
 use super::load::Loader;
 use super::record::{Manifest, Record, RelationChange, StoredSegment, StoredTrie};
-use super::save::{Saver, is_large_database, is_large_span};
+use super::save::{LEAST_ORDERED, Saver, is_large_database, is_large_span};
 use super::space::Space;
 use super::state::{Difference, State};
 use crate::dictionary::Dictionary;
@@ -95,26 +95,35 @@ impl Writer {
 
     /// Enters the relations whose rows stay as they are, and whose orders change.
     fn add_reordered(&self, difference: &mut Difference) {
-        let all = self.state.relations.keys().take(if difference.drops_orders { usize::MAX } else { 0 });
-        let named: std::collections::BTreeSet<_> =
-            all.chain(difference.orders.iter().map(|(name, _)| name)).collect();
-        let mut more = Vec::new();
-        for name in named {
-            if let Some(relation) = self.state.relations.get(name)
-                && difference.relations.binary_search_by(|(other, _)| other.cmp(name)).is_err()
-                && self.orders(name, relation, difference) != self.manifest.orders(name)
-            {
-                more.push((name.clone(), Some(relation.clone())));
-            }
+        let is_stored = |trie: &Trie, columns| {
+            trie.known_order(columns).is_some_and(|order| self.space.place_of(&order).is_some())
+        };
+        // Looking at every relation costs less than sorting one of the tries that are left did.
+        if difference.drops_orders
+            || difference
+                .orders
+                .iter()
+                .any(|(trie, columns)| trie.len() >= LEAST_ORDERED && !is_stored(trie, columns))
+        {
+            let is_due = |&(name, relation): &(&Arc<str>, &Relation)| {
+                difference.relations.binary_search_by(|(other, _)| other.cmp(name)).is_err()
+                    && self.orders(name, relation, difference) != self.manifest.orders(name)
+            };
+            let due = self.state.relations.iter().filter(is_due);
+            let more: Vec<_> = due.map(|(name, relation)| (name.clone(), Some(relation.clone()))).collect();
+            difference.relations.extend(more);
         }
-        difference.relations.extend(more);
     }
 
     /// The orders that a relation is to have after a commit. None is the start of another, or of the relation's own.
     fn orders(&self, name: &str, relation: &Relation, difference: &Difference) -> Vec<Vec<usize>> {
         let mut orders = if difference.drops_orders { Vec::new() } else { self.manifest.orders(name) };
+        let is_own = |trie: &Trie| {
+            let mut versions = self.state.relations.get(name).into_iter().chain([relation]);
+            trie.len() >= LEAST_ORDERED && versions.any(|version| version.runs()[0].added.same(trie))
+        };
         orders.extend(
-            difference.orders.iter().filter(|(other, _)| **other == *name).map(|(_, order)| order.clone()),
+            difference.orders.iter().filter(|(trie, _)| is_own(trie)).map(|(_, order)| order.clone()),
         );
         orders.retain(|order| {
             !order.iter().copied().eq(0..order.len()) && order.iter().all(|&column| column < relation.arity())

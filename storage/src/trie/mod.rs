@@ -7,6 +7,7 @@ mod build;
 pub(crate) mod builder;
 mod concat;
 mod merge;
+mod permuted;
 mod reorder;
 pub(crate) mod seen;
 mod sort;
@@ -175,7 +176,7 @@ impl Trie {
             || lock(&self.0.caches).orders.iter().any(|(order, _)| order.starts_with(columns))
     }
 
-    fn known_order(&self, columns: &[usize]) -> Option<Trie> {
+    pub(crate) fn known_order(&self, columns: &[usize]) -> Option<Trie> {
         if columns.len() == self.arity() && reorder::is_prefix(columns) {
             return Some(self.clone());
         }

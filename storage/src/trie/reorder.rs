@@ -1,10 +1,15 @@
 //! Builds the levels of a trie that has rows in another order of its columns.
 
 use super::build;
+use super::permuted::Permuted;
 use crate::column::{Column, Key, Keys, with_keys};
 use crate::error::Result;
 use crate::level::Level;
+use crate::stats::Stats;
 use crate::word::Word;
+
+/// Fewer rows are copied in less time than planning around them takes.
+const LEAST_PERMUTED: usize = if cfg!(test) { 5 } else { 1 << 14 };
 
 pub(super) fn is_prefix(columns: &[usize]) -> bool {
     columns.iter().copied().eq(0..columns.len())
@@ -24,8 +29,34 @@ pub(super) fn reordered(levels: &[Level], columns: &[usize], threads: usize) -> 
         }
     }
     let depth = columns.iter().copied().max().unwrap_or(0);
-    let expanded = columns.iter().map(|&column| expand(levels, column, depth)).collect::<Result<_>>()?;
-    Ok(build::levels(expanded, threads))
+    let (rows, sorted) = (levels[depth].len(), distinguishing(&levels[..=depth], columns));
+    let is_late = rows >= LEAST_PERMUTED && rows <= i32::MAX as usize && columns.len() >= sorted + 3;
+    let (sorted, late) = columns.split_at(if is_late { sorted } else { columns.len() });
+    let mut expanded =
+        sorted.iter().map(|&column| expand(levels, column, depth)).collect::<Result<Vec<_>>>()?;
+    expanded.extend(is_late.then(|| Column::Narrow((0..rows as i32).collect())));
+    let mut reordered = build::levels(expanded, threads);
+    // The other columns of a wide trie follow their rows only when they are read.
+    if let Some(positions) = reordered.pop_if(|_| is_late) {
+        reordered.extend(late.iter().map(|&column| {
+            let original = levels[column].clone();
+            let stats = Stats { max_children: 1, ..original.stats() };
+            let keys = Box::new(Permuted { positions: positions.clone(), original });
+            Level::lazy(Some(rows), rows, Some(stats), None, keys)
+        }));
+    }
+    Ok(reordered)
+}
+
+/// How many of `columns` it takes to tell the rows apart, as far as the levels' shape shows.
+fn distinguishing(levels: &[Level], columns: &[usize]) -> usize {
+    let keys = levels.iter().rposition(|level| !level.is_single()).unwrap_or(0);
+    let has_all = (0..=keys).all(|key| columns.contains(&key));
+    columns
+        .iter()
+        .rposition(|&column| column <= keys)
+        .filter(|_| has_all)
+        .map_or(columns.len(), |last| last + 1)
 }
 
 /// The key of `column` above each node of the level at `depth`.

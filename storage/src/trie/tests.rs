@@ -129,6 +129,20 @@ fn building_and_reordering_agree_with_a_set() {
 }
 
 #[test]
+fn wide_tries_reorder_as_their_rows_sort() {
+    for seed in 0..100 {
+        let random = &mut Rng::with_seed(seed);
+        let kinds: Vec<usize> = (0..7).map(|_| random.usize(..4)).collect();
+        let (spread, mut order) = ([30, 3000][seed as usize % 2], Vec::from_iter(0..7));
+        let given = rows(random, &kinds, spread, 200);
+        order[..random.usize(1..7)].rotate_right(1);
+        let moved: Vec<Vec<Word>> =
+            given.iter().map(|row| order.iter().map(|&at| row[at]).collect()).collect();
+        assert_reads_as(&trie_of(7, &given).reordered(&order, 1).unwrap(), &trie_of(7, &moved), random);
+    }
+}
+
+#[test]
 fn threads_build_the_same_trie() {
     let random = &mut Rng::with_seed(1);
     for (kinds, sorted_prefix) in [([0, 1, 0], 0), ([2, 0, 3], 0), ([0, 2, 1], 1)] {

@@ -91,6 +91,15 @@ impl Limit {
         Limit { is_lower: self.is_lower, edges: pick(&self.edges, rows) }
     }
 
+    /// The least and the greatest number that pass for one binding.
+    pub fn passing(&self, row: usize) -> (i128, i128) {
+        if self.is_lower {
+            (self.edges[row], i128::MAX)
+        } else {
+            (i128::MIN, self.edges[row].saturating_sub(1))
+        }
+    }
+
     /// Moves the starts or the ends of the bindings' lists, so that they hold only keys that pass.
     pub fn narrow(&self, trie: &Trie, level: usize, (starts, ends): &mut (Vec<u32>, Vec<u32>)) -> Result<()> {
         let word = |edge: i128| edge.clamp(Word::MIN.into(), Word::MAX.into()) as Word;

@@ -8,7 +8,7 @@ use super::input::{History, Input};
 use super::layered::Layers;
 use super::order::{AggregateProperties, Goal};
 use super::output::{HeadWriter, Output};
-use super::pipeline::{Needs, Pipeline, Place, trim};
+use super::pipeline::{Needs, Pipeline, Place, skip_unread_levels, trim};
 use super::sink::{Grouping, Method, Scatter};
 use crate::context::Context;
 use crate::error::Result;
@@ -80,6 +80,9 @@ impl Compiled {
             }
             _ => None,
         };
+        if scatter.is_none() {
+            skip_unread_levels(&mut pipeline);
+        }
         let groups = output
             .keys
             .iter()

@@ -34,6 +34,11 @@ impl Frame {
         Frame { len, positions: vec![Vec::new(); registers], values: vec![Vector::default(); vars] }
     }
 
+    /// `len` bindings of nothing, for the same instructions.
+    pub fn blank(&self, len: usize) -> Frame {
+        Frame::new(len, self.positions.len(), self.values.len())
+    }
+
     pub fn positions(&self, register: Register) -> &[u32] {
         &self.positions[register.0 as usize]
     }
@@ -52,7 +57,7 @@ impl Frame {
 
     /// A frame of the given rows, which may repeat, with those live columns that this one has.
     pub fn pick(&self, rows: &[u32], live: &Live) -> Frame {
-        let mut picked = Frame::new(rows.len(), self.positions.len(), self.values.len());
+        let mut picked = self.blank(rows.len());
         for &register in live.registers.iter().filter(|&&register| !self.positions(register).is_empty()) {
             *picked.positions_mut(register) = pick(self.positions(register), rows);
         }

@@ -1,5 +1,7 @@
 //! The tries that a join reads.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use juggledb_lang::ir::Pred;
 use juggledb_storage::Trie;
 use smallvec::smallvec;
@@ -64,6 +66,22 @@ fn rounded(count: u32) -> f64 {
         3..24 => 16.0,
         _ => 1024.0,
     }
+}
+
+/// How many joins have read all of a trie for only a few of its rows.
+#[derive(Default)]
+struct Searches(AtomicU32);
+
+/// Notes that a join scans a trie, for about `found` bindings.
+pub(super) fn note_scan(trie: &Trie, found: f64) {
+    if trie.len() >= 1 << 12 && found * 64.0 < trie.len() as f64 {
+        trie.attachment(0, Searches::default).0.fetch_add(1, Relaxed);
+    }
+}
+
+/// How many later joins are likely to profit if a trie is sorted into another order, going by the earlier ones.
+pub(super) fn searches(trie: &Trie) -> f64 {
+    rounded(trie.attached::<Searches>(0).map_or(0, |searches| searches.0.load(Relaxed)))
 }
 
 impl History {

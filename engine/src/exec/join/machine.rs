@@ -9,10 +9,11 @@ use super::access::{self, ABSENT, Limit};
 use super::expr::Scope;
 use super::frame::{Frame, Live, Register};
 use super::layered::{self, Layers};
-use super::memo::Memo;
+use super::memo::{Ranks, Results, Verdicts};
 use super::multiply::{self, Meeting, Window};
 use super::pipeline::{Instruction, List, Op, Pipeline, Place, Prefix};
 use super::rows::RowSet;
+use super::select::Selection;
 use super::vector::{NullMask, Vector, rows_where};
 use crate::error::Result;
 use crate::table::Layout;
@@ -35,7 +36,10 @@ pub(super) struct Machine<'a> {
     pub scope: Scope<'a>,
     pub inputs: &'a [Layers],
     meetings: Vec<Option<Meeting<'a>>>,
-    memos: Vec<Memo>,
+    selections: Vec<Option<Selection>>,
+    verdicts: Vec<Option<Verdicts>>,
+    results: Vec<Option<Results>>,
+    ranks: Vec<Option<Ranks<'a>>>,
 }
 
 fn parents(frame: &Frame, parent: Option<Register>) -> &[u32] {
@@ -51,7 +55,8 @@ fn entry<T: Default>(all: &mut Vec<T>, id: usize) -> &mut T {
 
 impl<'a> Machine<'a> {
     pub fn new(scope: Scope<'a>, inputs: &'a [Layers]) -> Machine<'a> {
-        Machine { scope, inputs, meetings: Vec::new(), memos: Vec::new() }
+        let (meetings, selections, verdicts, results, ranks) = Default::default();
+        Machine { scope, inputs, meetings, selections, verdicts, results, ranks }
     }
 
     pub fn trie(&self, at: Place) -> &'a Trie {
@@ -84,7 +89,11 @@ impl<'a> Machine<'a> {
         self.scope.cx.control.check()?;
         let Task { at, mut frame, mut window } = task;
         for (at, instruction) in pipeline.iter().enumerate().skip(at) {
-            if instruction.op.multiplies() {
+            if let Op::Expand { list, position } = &instruction.op
+                && multiply::expand_in_place(&mut frame, list, *position, &window)
+            {
+                window = Window::ALL;
+            } else if instruction.op.multiplies() {
                 let made = self.multiply(instruction, &frame, &mut window)?;
                 if !window.is_spent(frame.len) {
                     stack.push(Task { at, frame, window });
@@ -148,6 +157,19 @@ impl<'a> Machine<'a> {
                     access::open(self.trie(list.at), list.at.level, parents(frame, *parent), len)?;
                 (*frame.positions_mut(list.starts), *frame.positions_mut(list.ends)) = (starts, ends);
             }
+            Op::Descend { parents, list } => {
+                let level = self.trie(list.at).level(list.at.level);
+                for (from, to) in [(parents.starts, list.starts), (parents.ends, list.ends)] {
+                    *frame.positions_mut(to) = level.gather_starts(frame.positions(from))?;
+                }
+            }
+            Op::Select { at, position, tests } => {
+                let selection = match entry(&mut self.selections, instruction.id) {
+                    Some(selection) => *selection,
+                    unknown => *unknown.insert(Selection::new(tests, &self.scope, frame)?),
+                };
+                kept = selection.rows(self.trie(*at).level(at.level), frame.positions(*position))?;
+            }
             Op::Narrow { list, cmp, limit } => {
                 let limit = self.limit(*cmp, limit, frame, nulls)?;
                 let mut edges = (frame.positions(list.starts).to_vec(), frame.positions(list.ends).to_vec());
@@ -200,20 +222,25 @@ impl<'a> Machine<'a> {
                 *frame.values_mut(*count) = counts.into();
             }
             Op::Filter(cmp, left, right) => kept = Some(self.scope.filter(*cmp, left, right, frame)?),
-            Op::FilterString { var, test } => {
-                kept = Some(entry(&mut self.memos, instruction.id).filter(&self.scope, *var, test, frame)?)
+            Op::FilterString { var, tests, origin } => {
+                let mut verdicts = entry(&mut self.verdicts, instruction.id).take().unwrap_or_default();
+                let test = |new: &Frame| self.exists(std::slice::from_ref(tests), *origin, new);
+                kept = Some(verdicts.filter(*var, frame, test)?);
+                self.verdicts[instruction.id] = Some(verdicts);
+            }
+            Op::CompareStrings(cmp, left, right) => {
+                let ranks = entry(&mut self.ranks, instruction.id).get_or_insert_default();
+                let sides = [left, right].map(|var| frame.values(*var).ints());
+                let by_text = || self.scope.filter(*cmp, &Expr::Var(*left), &Expr::Var(*right), frame);
+                kept = Some(ranks.filter(*cmp, sides, self.scope.cx.strings)?.map_or_else(by_text, Ok)?);
             }
             Op::Assign(var, value) => {
                 *frame.values_mut(*var) = self.scope.evaluate(value, frame, nulls)?.into_owned()
             }
             Op::AssignByString { string, var, value } => {
-                *frame.values_mut(*var) = entry(&mut self.memos, instruction.id).evaluate(
-                    &self.scope,
-                    *string,
-                    value,
-                    frame,
-                    nulls,
-                )?;
+                *frame.values_mut(*var) = entry(&mut self.results, instruction.id)
+                    .get_or_insert_default()
+                    .evaluate(&self.scope, *string, value, frame, nulls)?;
             }
             Op::Exists { branches, origin, is_negated } => {
                 let is_found = self.exists(branches, *origin, frame)?;

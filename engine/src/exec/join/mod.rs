@@ -23,6 +23,7 @@ mod output;
 mod pipeline;
 mod rows;
 mod run;
+mod select;
 mod sink;
 mod sort;
 mod stream;

@@ -67,6 +67,17 @@ pub(super) fn lengths<'f>(frame: &'f Frame, list: &List) -> impl Iterator<Item =
         .map(|(start, end)| u64::from(end - start))
 }
 
+/// Expands the lists without copying the frame, if each has one key and all are wanted. Says whether it did.
+pub(super) fn expand_in_place(frame: &mut Frame, list: &List, position: Register, window: &Window) -> bool {
+    let edges = frame.positions(list.starts).iter().zip(frame.positions(list.ends));
+    let is_whole = (window.row, window.offset) == (0, 0) && window.len >= frame.len as u64;
+    let are_single = is_whole && edges.fold(true, |all, (start, end)| all & (end.wrapping_sub(*start) == 1));
+    if are_single {
+        *frame.positions_mut(position) = frame.positions(list.starts).to_vec();
+    }
+    are_single
+}
+
 pub(super) fn expand(
     frame: &Frame,
     list: &List,

@@ -38,6 +38,11 @@ pub(super) enum Op {
         list: List,
         parent: Option<Register>,
     },
+    /// Finds all the children of each list's keys, as one list that need not ascend.
+    Descend {
+        parents: List,
+        list: List,
+    },
     /// Shortens each list to the keys that compare so with the limit.
     Narrow {
         list: List,
@@ -71,6 +76,12 @@ pub(super) enum Op {
         key: Expr,
         position: Register,
     },
+    /// Keeps the bindings whose key compares so with each of some expressions that have no variables.
+    Select {
+        at: Place,
+        position: Register,
+        tests: Vec<(Cmp, Expr)>,
+    },
     /// Reads the keys at some positions.
     Load {
         at: Place,
@@ -95,13 +106,16 @@ pub(super) enum Op {
         count: Var,
     },
     Filter(Cmp, Expr, Expr),
-    /// A `Filter` whose one variable is a string, so that each distinct string need be tested once.
+    /// Tests whose one variable is a string, so that each distinct string need be tested once.
     FilterString {
         var: Var,
-        test: (Cmp, Expr, Expr),
+        tests: Pipeline,
+        origin: Register,
     },
+    /// A `Filter` that orders two strings, by their ranks while there are few distinct ones.
+    CompareStrings(Cmp, Var, Var),
     Assign(Var, Expr),
-    /// An `Assign` of a string or its length that reads one string, and is computed once for each distinct one.
+    /// An `Assign` that reads one string, and is computed once for each distinct one.
     AssignByString {
         string: Var,
         var: Var,
@@ -185,6 +199,16 @@ impl Needs {
                 self.registers.retain(|&register| register != list.starts && register != list.ends);
                 self.registers.extend(*parent);
             }
+            Op::Descend { parents, list } => {
+                self.registers.retain(|&register| register != list.starts && register != list.ends);
+                self.read_list(parents);
+            }
+            Op::Select { position, .. } => self.registers.extend([*position]),
+            Op::FilterString { var, tests, origin } => {
+                self.read_branches(std::slice::from_mut(tests), *origin, &[]);
+                self.vars.insert(*var);
+            }
+            Op::CompareStrings(_, left, right) => self.vars.extend([*left, *right]),
             Op::Narrow { list, limit, .. } => {
                 self.read_list(list);
                 self.read(limit);
@@ -219,7 +243,7 @@ impl Needs {
                 written.push(*count);
                 prefix.keys.iter().for_each(|key| self.read(key));
             }
-            Op::Filter(_, left, right) | Op::FilterString { test: (_, left, right), .. } => {
+            Op::Filter(_, left, right) => {
                 self.read(left);
                 self.read(right);
             }
@@ -253,4 +277,20 @@ pub(super) fn trim(pipeline: &mut Pipeline, needs: &mut Needs) {
         needs.pass(&mut instruction.op)
     });
     pipeline.reverse();
+}
+
+/// Leaves out the bindings of a level that only lead to its children: a scan then goes straight to the rows.
+/// The pipeline is trimmed, and stays so.
+pub(super) fn skip_unread_levels(pipeline: &mut Pipeline) {
+    for at in (0..pipeline.len()).rev() {
+        let [first, second, next, ..] = &pipeline[at..] else { continue };
+        if let (Op::Expand { list: parents, position }, Op::Open { list, parent }) = (&first.op, &second.op)
+            && *parent == Some(*position)
+            && !second.live.registers.contains(position)
+            && matches!(&next.op, Op::Expand { list: own, .. } | Op::Descend { parents: own, .. } if own == list)
+        {
+            pipeline[at + 1].op = Op::Descend { parents: *parents, list: *list };
+            pipeline.remove(at);
+        }
+    }
 }

@@ -11,7 +11,7 @@ use crate::trie::tests::{assert_reads_as, rows, trie_of};
 use crate::{Column, Difference, Relation, Store, Trie, Word};
 
 fn put(store: &Store, relation: &Relation, orders: &[&[usize]]) {
-    let orders = orders.iter().map(|order| ("r".into(), order.to_vec())).collect();
+    let orders = orders.iter().map(|order| (relation.runs()[0].added.clone(), order.to_vec())).collect();
     let relations = vec![("r".into(), Some(relation.clone()))];
     store.apply(Difference { relations, orders, ..Difference::default() }, 2).unwrap();
 }

@@ -2,34 +2,40 @@
 
 use juggledb_lang::ir::{Cmp, Const, Expr, Literal, Op as Builtin, Sign, Type, Var, solve};
 
-use super::{Binding, Emitter};
+use super::{Binding, Emitter, FEW_ROWS};
 use crate::error::Result;
 use crate::exec::join::body::Condition;
+use crate::exec::join::frame::Register;
 use crate::exec::join::order::{AggregateProperties, Goal};
-use crate::exec::join::pipeline::Op;
+use crate::exec::join::pipeline::{Op, Place};
 
 impl Emitter<'_, '_> {
     pub(super) fn apply(&mut self, condition: &Condition, rows: f64) -> Result<()> {
         let unknown: Vec<Var> =
             condition.vars.iter().copied().filter(|var| !self.known[var.index()]).collect();
         let multiplies = !unknown.is_empty() && !matches!(condition.literal, Literal::Compare(..));
+        let is_many = rows > FEW_ROWS;
+        if is_many && self.select(condition) {
+            return Ok(());
+        }
         self.load(|var| multiplies || condition.vars.binary_search(&var).is_ok());
-        let strings = condition.vars.iter().filter(|var| !unknown.contains(var));
-        let string = match strings.collect::<Vec<_>>()[..] {
-            [&only] if self.compiler.vars[only.index()].ty == Type::String && rows > 64.0 => Some(only),
-            _ => None,
-        };
+        let is_string = |var: Var| is_many && self.compiler.vars[var.index()].ty == Type::String;
+        let given: Vec<Var> = condition.vars.iter().copied().filter(|var| !unknown.contains(var)).collect();
+        let string = given.first().copied().filter(|&only| given.len() == 1 && is_string(only));
+        let tested = string.filter(|_| unknown.is_empty() && !has_atom(condition.literal));
+        // Its branches then see each string once, and need no memory of their own.
+        let rows = if tested.is_some() { 1.0 } else { rows };
         let op = match (condition.literal, &unknown[..]) {
             (Literal::Compare(_, left, right), &[var]) => match (string, solve(left, right, var)) {
-                (Some(string), value @ Expr::Call(op, _)) if op.makes_strings() || op == Builtin::Length => {
-                    Op::AssignByString { string, var, value }
-                }
+                (Some(string), value) if value.var().is_none() => Op::AssignByString { string, var, value },
                 (_, value) => Op::Assign(var, value),
             },
-            (Literal::Compare(cmp, left, right), _) => match string {
-                Some(var) => Op::FilterString { var, test: (*cmp, left.clone(), right.clone()) },
-                _ => Op::Filter(*cmp, left.clone(), right.clone()),
-            },
+            (Literal::Compare(cmp, Expr::Var(left), Expr::Var(right)), _)
+                if is_string(*left) && !matches!(cmp, Cmp::Eq | Cmp::Ne) =>
+            {
+                Op::CompareStrings(*cmp, *left, *right)
+            }
+            (Literal::Compare(cmp, left, right), _) => Op::Filter(*cmp, left.clone(), right.clone()),
             (Literal::Range { low, high, step, var }, []) => in_range(low, high, step, *var),
             (Literal::Range { low, high, step, var }, _) => {
                 let [low, high, step] = [low, high, step].map(|value| {
@@ -43,6 +49,10 @@ impl Emitter<'_, '_> {
             (Literal::Or(branches), _) => self.branches(branches, &unknown, rows, false)?,
             (Literal::Atom(_), _) => return Ok(()),
         };
+        if let Some(var) = tested {
+            self.test_each_string(var, op);
+            return Ok(());
+        }
         let id = self.push(op);
         let how = match condition.literal {
             Literal::Compare(..) => Binding::Determined,
@@ -53,6 +63,40 @@ impl Emitter<'_, '_> {
         };
         unknown.iter().for_each(|&var| self.note(var, how));
         Ok(())
+    }
+
+    /// Tests a key that has not been read against a constant. Says no if the condition is of another kind.
+    fn select(&mut self, condition: &Condition) -> bool {
+        let Some(&(var, at, position)) = self.unloaded.iter().find(|(var, ..)| condition.vars == [*var])
+        else {
+            return false;
+        };
+        let test = match condition.literal {
+            Literal::Compare(Cmp::Eq, Expr::Var(_), value @ Expr::Const(_))
+            | Literal::Compare(Cmp::Eq, value @ Expr::Const(_), Expr::Var(_)) => Some((Cmp::Eq, value)),
+            _ => condition.as_limit(var),
+        };
+        test.map(|(cmp, value)| self.select_at(at, position, (cmp, value.clone()))).is_some()
+    }
+
+    pub(super) fn select_at(&mut self, at: Place, position: Register, test: (Cmp, Expr)) {
+        match self.out.pipeline.last_mut().map(|last| &mut last.op) {
+            Some(Op::Select { at: same, position: own, tests }) if (*same, *own) == (at, position) => {
+                tests.push(test)
+            }
+            _ => _ = self.push(Op::Select { at, position, tests: vec![test] }),
+        }
+    }
+
+    fn test_each_string(&mut self, var: Var, test: Op) {
+        let test = self.compiler.instruction(test);
+        match self.out.pipeline.last_mut().map(|last| &mut last.op) {
+            Some(Op::FilterString { var: same, tests, .. }) if *same == var => tests.push(test),
+            _ => {
+                let origin = self.compiler.register();
+                self.push(Op::FilterString { var, tests: vec![test], origin });
+            }
+        }
     }
 
     fn branches(
@@ -72,6 +116,13 @@ impl Emitter<'_, '_> {
             _ => Op::Union { branches, origin, vars: vars.to_vec() },
         })
     }
+}
+
+/// Whether a condition looks for rows. That costs no more for a string than remembering the outcome does.
+fn has_atom(condition: &Literal) -> bool {
+    let mut found = false;
+    condition.walk(&mut |literal| found |= matches!(literal, Literal::Atom(_)));
+    found
 }
 
 /// The test that a known int is in a range: it is a whole number of steps from `low`, and on the way to `high`.

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::body::table;
 use super::frame::{Live, Register};
-use super::input::{History, Input};
+use super::input::{History, Input, note_scan};
 use super::order::{Action, AggregateProperties, Goal, Problem, VariableOrder, Wanted};
 use super::pipeline::{Instruction, List, Op, Pipeline, Place, Prefix};
 use crate::context::Context;
@@ -20,6 +20,9 @@ use crate::table::Tables;
 
 /// Reading run by run is about this many times slower than reading one unpacked trie.
 const LAYERED_SLOWDOWN: f64 = 12.0;
+
+/// For no more bindings than this, preparing a test costs more than it saves.
+const FEW_ROWS: f64 = if cfg!(test) { 2.0 } else { 64.0 };
 
 pub(super) struct Compiler<'a> {
     pub vars: Vec<VarInfo>,
@@ -179,6 +182,14 @@ impl<'c> Compiler<'c> {
     ) -> Result<Cursor<'p>> {
         let (walk, source) = (&order.walks[atom], problem.body.atoms[atom]);
         let rows = &table(self.tables, &source.pred)?.rows;
+        let is_scanned =
+            |action: &Action| matches!(action, Action::Bind { atoms, .. } if atoms[..] == [atom]);
+        let first = order.actions.iter().find(|action| {
+            is_scanned(action) || matches!(action, Action::Seek { atom: own } if *own == atom)
+        });
+        if walk.columns.is_sorted() && first.is_some_and(is_scanned) {
+            note_scan(&problem.shapes[atom].trie, order.rows);
+        }
         // A merged copy lasts only until the next change, and so would an order built from it.
         let is_at_hand =
             rows.runs().len() == 1 || rows.cached_flat().is_some_and(|flat| flat.has_order(&walk.columns));
@@ -268,7 +279,16 @@ impl Emitter<'_, '_> {
             self.compiler.sources.insert(var, at);
             return self.note(var, Binding::Determined);
         }
-        self.load(|_| true);
+        // Where few lists have a second key, values can still wait for the filters below.
+        let multiplies = |trie: &Trie| {
+            at.level == 0 || trie.level(at.level).len() / 5 * 4 > trie.level(at.level - 1).len()
+        };
+        if atoms.len() > 1
+            || !limits.is_empty()
+            || self.cursors[atoms[0]].trie.as_ref().is_none_or(multiplies)
+        {
+            self.load(|_| true);
+        }
         // An intersection unpacks its levels, which a small join should not.
         let work = self.out.order.cost * self.compiler.history.runs() * LAYERED_SLOWDOWN;
         let is_dear = |cursor: &Cursor| match cursor.trie.as_ref().map(|trie| trie.level(cursor.depth)) {
@@ -342,8 +362,16 @@ impl Emitter<'_, '_> {
     }
 
     fn seek(&mut self, atom: usize) {
-        let cursor = &mut self.cursors[atom];
+        let cursor = &self.cursors[atom];
         let (at, parent, term) = (cursor.place(), cursor.position, cursor.terms[cursor.depth]);
+        if let (Term::Const(value), Some(position)) = (term, parent)
+            && self.out.order.cost > FEW_ROWS * 100.0
+            && self.rely_on_singles(atom, at.level + 1)
+        {
+            self.cursors[atom].depth += 1;
+            return self.select_at(at, position, (Cmp::Eq, Expr::Const(value.clone())));
+        }
+        let cursor = &mut self.cursors[atom];
         cursor.depth += 1;
         if cursor.trie.is_none() {
             if cursor.depth == cursor.terms.len() {

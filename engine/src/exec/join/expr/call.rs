@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use juggledb_lang::calendar::{self, DAY, Unit};
 use juggledb_lang::decimal;
-use juggledb_lang::ir::{Cmp, Expr, Op, Type};
+use juggledb_lang::ir::{Cmp, Const, Expr, Op, Type};
 use juggledb_storage::{float_to_word, word_to_float};
 use num_complex::Complex64;
 
@@ -107,9 +107,12 @@ impl<'c, 'e> Call<'c, 'e> {
             Op::Contains => self.of_texts(|text, part| Some(text.contains(part).into()))?,
             Op::StartsWith => self.of_texts(|text, part| Some(text.starts_with(part).into()))?,
             Op::EndsWith => self.of_texts(|text, part| Some(text.ends_with(part).into()))?,
-            Op::Like if arity == 2 => {
-                self.of_texts(|text, like| Some(text::like(text, like, None).into()))?
-            }
+            Op::Like if arity == 2 => match &self.args[1] {
+                Expr::Const(Const::String(pattern)) if let Some(parts) = text::Parts::of(pattern) => {
+                    self.of_text(|text| Some(parts.matches(text).into()))?
+                }
+                _ => self.of_texts(|text, like| Some(text::like(text, like, None).into()))?,
+            },
             Op::Like => {
                 let (texts, likes, escapes) = (self.texts(0)?, self.texts(1)?, self.texts(2)?);
                 let escape = |row: usize| escapes[row].parse().ok();

@@ -8,10 +8,12 @@ mod hash;
 mod text;
 
 use std::borrow::Cow;
+use std::collections::hash_map::Entry;
 
 use juggledb_lang::ir::{Cmp, Const, Expr, Op, Sign, Type, VarInfo};
 use juggledb_storage::{Word, float_to_word};
 use num_complex::Complex64;
+use rustc_hash::FxHashMap;
 
 use self::call::{Call, Computed, Texts};
 use super::frame::Frame;
@@ -126,8 +128,15 @@ impl<'a> Scope<'a> {
             Expr::Call(op, args) => match (Call { scope: self, args, frame, nulls }).run(*op)? {
                 Computed::Values(values) => values,
                 Computed::Texts(texts) => {
-                    let id =
-                        |row: usize| if nulls.has(row) { Ok(0) } else { self.cx.strings.intern(&texts[row]) };
+                    // Computed strings repeat, and looking for one among the stored takes several reads.
+                    let mut known = FxHashMap::<&str, Word>::default();
+                    let id = |row: usize| match known.entry(&texts[row]) {
+                        _ if nulls.has(row) => Ok(0),
+                        Entry::Occupied(entry) => Ok(*entry.get()),
+                        Entry::Vacant(entry) => {
+                            self.cx.strings.intern(entry.key()).map(|id| *entry.insert(id))
+                        }
+                    };
                     Vector::Int((0..frame.len).map(id).collect::<Result<_, _>>()?)
                 }
             },
@@ -202,7 +211,7 @@ fn or_null<T: Default>(values: impl Iterator<Item = Option<T>>, nulls: &mut Null
     values.enumerate().map(fill).collect()
 }
 
-fn compare<T: PartialOrd>(cmp: Cmp, left: &[T], right: &[T]) -> Vec<u32> {
+pub(super) fn compare<T: PartialOrd>(cmp: Cmp, left: &[T], right: &[T]) -> Vec<u32> {
     let len = left.len().min(right.len());
     match cmp {
         Cmp::Eq => rows_where(len, |row| left[row] == right[row]),

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use memchr::memmem::Finder;
 use regex_lite::Regex;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -86,6 +87,34 @@ pub(super) fn like(mut text: &str, mut pattern: &str, escape: Option<char>) -> b
     }
 }
 
+/// A pattern of [`like`] without `_`, as the parts between its `%`s. Those are found with vector instructions.
+pub(super) struct Parts<'a> {
+    first: &'a str,
+    inner: Vec<Finder<'a>>,
+    last: &'a str,
+}
+
+impl<'a> Parts<'a> {
+    pub fn of(pattern: &'a str) -> Option<Parts<'a>> {
+        let (first, rest) = pattern.split_once('%').filter(|_| !pattern.contains('_'))?;
+        let (inner, last) = rest.rsplit_once('%').unwrap_or(("", rest));
+        Some(Parts {
+            first,
+            inner: inner.split('%').filter(|part| !part.is_empty()).map(Finder::new).collect(),
+            last,
+        })
+    }
+
+    pub fn matches(&self, text: &str) -> bool {
+        let middle = text.strip_prefix(self.first).and_then(|rest| rest.strip_suffix(self.last));
+        let after = |rest: &'_ [u8], part: &Finder| part.find(rest).map(|at| at + part.needle().len());
+        let pass = |middle: &str| {
+            self.inner.iter().try_fold(0, |at, part| Some(at + after(&middle.as_bytes()[at..], part)?))
+        };
+        middle.and_then(pass).is_some()
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -115,6 +144,10 @@ mod tests {
             };
             let (text, pattern) = (word(&['a', 'é', '%']), word(&['a', 'é', '%', '_', '!']));
             let found = like(&String::from_iter(&text), &String::from_iter(&pattern), Some('!'));
+            let (whole, source) = (String::from_iter(&text), String::from_iter(&pattern));
+            assert!(
+                Parts::of(&source).is_none_or(|parts| parts.matches(&whole) == like(&whole, &source, None))
+            );
             assert_eq!(found, like_by_trying_everything(&text, &pattern), "{text:?} {pattern:?}");
         }
     }

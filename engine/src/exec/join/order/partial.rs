@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::{Move, Problem};
 use crate::plan::selectivity::UNKNOWN_SHARE;
+use crate::exec::join::input::searches;
 
 /// One thing that the join does. Atoms and conditions are indices into the problem's body.
 #[derive(Clone, Debug)]
@@ -212,6 +213,8 @@ impl VariableOrder {
             walk.is_sorted_anew = true;
             if problem.goal.properties.rounds || !shape.trie.has_order(&walk.columns) {
                 let reuses = problem.history.reuses(&problem.body.atoms[atom].pred);
+                let reuses =
+                    if problem.goal.properties.rounds { reuses } else { reuses.max(searches(&shape.trie)) };
                 let cost = (200.0 + shape.source.rows * SORT_PER_CELL * args.len() as f64) / reuses;
                 (self.cost, self.sorting) = (self.cost + cost, self.sorting + cost);
             }
