@@ -3,12 +3,11 @@
 //! Words sort as their values do, but for strings, whose ids say nothing of order. Those are replaced
 //! by their ranks for one sort, so that each distinct string is compared as text only in ranking.
 
-use juggledb_storage::{Column, Trie, Word};
-use rustc_hash::FxHashMap;
+use juggledb_storage::{Column, Ranking, Trie, Word};
 
 use crate::context::Context;
 use crate::error::Result;
-use crate::table::{Layout, NULL, Table};
+use crate::table::{Layout, Table};
 
 /// Rows of words, ascending by column, with strings by code point.
 #[derive(Clone, Debug, Default)]
@@ -43,10 +42,10 @@ pub(crate) fn sorted_rows(table: &Table, cx: Context) -> Result<SortedRows> {
         (0..table.layouts.len()).filter(|&column| len > 1 && table.layouts[column] == Layout::String)
     {
         let level = table.level_of(column);
-        let ids = ids_by_text(&levels[level], cx)?;
+        cx.control.check()?;
+        let Ranking { ranks, ids } = cx.strings.rank(levels[level].keys())?;
         if !ids.is_sorted() {
-            let ranks: FxHashMap<Word, Word> = ids.iter().copied().zip(0..).collect();
-            levels[level] = mapped(&levels[level], |id| ranks[&id]);
+            levels[level] = ranks;
             ranked.push((level, ids));
         }
     }
@@ -56,31 +55,7 @@ pub(crate) fn sorted_rows(table: &Table, cx: Context) -> Result<SortedRows> {
     }
     for (level, ids) in ranked {
         cx.control.check()?;
-        levels[level] = mapped(&levels[level], |rank| ids[rank as usize]);
+        levels[level] = levels[level].keys().iter().map(|rank| ids[rank as usize]).collect();
     }
     Ok(SortedRows { levels, len })
-}
-
-/// The distinct ids of a column, in the order of their strings. A null comes last.
-fn ids_by_text(column: &Column, cx: Context) -> Result<Vec<Word>> {
-    let mut texts = FxHashMap::default();
-    for row in 0..column.len() {
-        if row % (1 << 16) == 0 {
-            cx.control.check()?;
-        }
-        if let std::collections::hash_map::Entry::Vacant(entry) = texts.entry(column.get(row)) {
-            let text = (*entry.key() != NULL).then(|| cx.strings.get(*entry.key())).transpose()?;
-            entry.insert(text);
-        }
-    }
-    let mut texts: Vec<(Word, Option<&str>)> = texts.into_iter().collect();
-    texts.sort_unstable_by_key(|&(_, text)| (text.is_none(), text));
-    cx.control.check()?;
-    Ok(texts.into_iter().map(|(id, _)| id).collect())
-}
-
-fn mapped(column: &Column, map: impl Fn(Word) -> Word) -> Column {
-    let mut mapped = Column::default();
-    (0..column.len()).for_each(|row| mapped.push(map(column.get(row))));
-    mapped
 }

@@ -56,18 +56,22 @@ impl Extent {
         CHUNKS_READ.set(CHUNKS_READ.get() + 1);
         self.source.disk().chunk(self.span.first + index)
     }
+}
 
-    /// A range of the plain bytes that start in the span's first chunk.
-    pub fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
-        let (mut bytes, mut at, size) = (Vec::new(), range.start, self.span.scale().chunk());
-        while at < range.end {
-            let (chunk, skip) = (self.chunk(at / size as u64)?, at as usize % size);
-            let take = (range.end - at).min((size - skip) as u64);
-            bytes.extend_from_slice(
-                chunk.as_ref().get(skip..skip + take as usize).ok_or_else(archive::malformed)?,
-            );
-            at += take;
-        }
-        Ok(bytes)
+/// A range of the plain bytes that start in a span's first chunk. `chunk` gives the chunk at an index.
+pub(crate) fn read_bytes<C: AsRef<[u8]>>(
+    span: Span,
+    range: Range<u64>,
+    chunk: impl Fn(u64) -> Result<C>,
+) -> Result<Vec<u8>> {
+    let (mut bytes, mut at, size) = (Vec::new(), range.start, span.scale().chunk() as u64);
+    while at < range.end {
+        let (chunk, skip) = (chunk(at / size)?, at % size);
+        let take = (range.end - at).min(size - skip);
+        bytes.extend_from_slice(
+            chunk.as_ref().get(skip as usize..(skip + take) as usize).ok_or_else(archive::malformed)?,
+        );
+        at += take;
     }
+    Ok(bytes)
 }

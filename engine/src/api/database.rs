@@ -112,13 +112,14 @@ impl Database {
         Ok(self.store("back up")?.backup(folder.as_ref())?)
     }
 
-    /// Gives unused space back to the file system. Writers wait meanwhile.
+    /// Merges what was written to each predicate bit by bit, and gives unused space back to the file system.
+    /// Writers wait meanwhile.
     pub fn compact(&self) -> Result<()> {
         if self.shared.latest().read_only.is_some() {
             return Err(crate::Error::new(crate::ErrorKind::ReadOnly, "cannot compact a read-only database"));
         }
-        let _writer = self.shared.writer(&Control::default())?;
-        Ok(self.store("compact")?.compact()?)
+        let (control, store) = (Control::default(), self.store("compact")?);
+        self.shared.writer(&control)?.compact(store, control.threads())
     }
 
     fn store(&self, verb: &str) -> Result<&Store> {

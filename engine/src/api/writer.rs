@@ -95,6 +95,14 @@ impl WriteLock {
         *lock(&self.shared.latest) = Arc::new(state);
         Ok(())
     }
+
+    /// Rewrites the store, and goes on from what that wrote.
+    pub fn compact(&self, store: &Store, threads: usize) -> Result<()> {
+        if store.merge_runs(threads)? {
+            *lock(&self.shared.latest) = Arc::new(State::from_stored(&store.state(), store.strings())?);
+        }
+        Ok(store.compact()?)
+    }
 }
 
 impl Drop for WriteLock {

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use juggledb_lang::Definition;
 use juggledb_lang::ir::{Name, Pred, Recursion, Schema, Stratum};
-use juggledb_storage::Dictionary;
+use juggledb_storage::{Dictionary, Trie};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use block::Block;
@@ -48,6 +48,8 @@ pub(crate) struct ChangeSet {
     pub derived: Vec<Pred>,
     /// The strata that have another maintenance plan, or none any more.
     pub plans: Vec<Pred>,
+    /// The column orders that maintenance has needed.
+    pub orders: Vec<(Trie, Vec<usize>)>,
 }
 
 impl ChangeSet {
@@ -65,6 +67,7 @@ impl State {
             claims: self.facts.claims.take_changed(),
             derived,
             plans,
+            orders: std::mem::take(&mut self.derived.orders),
         }
     }
 

@@ -73,7 +73,22 @@ impl State {
         for pred in &changes.derived {
             put(derived_name(pred), self.derived.table(pred).map(|table| &table.rows));
         }
-        Difference { relations, blobs, strings: Some(self.strings.clone()), ..Difference::default() }
+        // An index may have been for a rule that is gone. Those still needed come back with the next change.
+        let lasts = |(name, old): (&Name, &Arc<Block>)| {
+            self.catalog
+                .blocks()
+                .get(name)
+                .is_some_and(|new| Arc::ptr_eq(old, new) || new.text().starts_with(&old.text()))
+        };
+        let drops_orders =
+            !Arc::ptr_eq(&self.catalog, &last.catalog) && !last.catalog.blocks().iter().all(lasts);
+        Difference {
+            relations,
+            blobs,
+            orders: changes.orders.clone(),
+            drops_orders,
+            strings: Some(self.strings.clone()),
+        }
     }
 
     /// Reads no rows.

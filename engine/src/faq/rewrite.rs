@@ -152,9 +152,20 @@ pub(crate) fn makes_strings(rule: &Rule) -> bool {
             other => exprs.extend(other.exprs()),
         });
     }
-    let mut found = false;
+    let (mut made, mut read) = (0, 0);
+    let is_made = |expr: &Expr| matches!(expr, Expr::Call(op, _) if op.makes_strings());
     for expr in exprs {
-        expr.walk(&mut |expr| found |= matches!(expr, Expr::Call(op, _) if op.makes_strings()));
+        expr.walk(&mut |expr| {
+            made += usize::from(is_made(expr));
+            // These take their arguments as text, which needs no id.
+            if let Expr::Call(op, args) = expr
+                && (op.makes_strings()
+                    || op.is_test()
+                    || matches!(op, Op::Length | Op::Find | Op::ParseInt | Op::ParseFloat | Op::ParseDate))
+            {
+                read += args.iter().filter(|arg| is_made(arg)).count();
+            }
+        });
     }
-    found
+    made > read
 }

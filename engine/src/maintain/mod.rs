@@ -20,6 +20,7 @@ mod sets;
 use std::sync::Arc;
 
 use juggledb_lang::ir::{Name, Pred, Role, Schema, Stratum, Type};
+use juggledb_storage::Trie;
 use rustc_hash::FxHashMap;
 
 pub(crate) use factors::plan as plan_factors;
@@ -42,6 +43,8 @@ pub(crate) struct Derived {
     tables: TrackedMap<Pred, Table>,
     /// By the least name of their stratum.
     plans: TrackedMap<Pred, Arc<MaintenancePlan>>,
+    /// The orders in which delta rules have read tables since the last commit, which stores them as indexes.
+    pub orders: Vec<(Trie, Vec<usize>)>,
 }
 
 fn key(stratum: &Stratum) -> &Pred {
@@ -64,7 +67,7 @@ impl Derived {
             }
             plans.insert(key(stratum).clone(), Arc::new(plan));
         }
-        Ok(Derived { tables, plans })
+        Ok(Derived { tables, plans, orders: Vec::new() })
     }
 
     /// Follows what is `pending`. `facts` are the stored facts as they are now.

@@ -11,7 +11,7 @@ use super::context::{Change, DeltaContext};
 use super::factors::inputs;
 use super::plan::{MaintenancePlan, Method, Node, StoredPlan};
 use super::{Derived, Installed, Pending, Schemas, best, factors, key};
-use crate::context::Context;
+use crate::context::{Context, Orders};
 use crate::control::Progress;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec;
@@ -38,6 +38,7 @@ struct Pass<'a> {
     /// Strata to compute afresh, none of which reads another. They are planned together, to share steps.
     queue: Vec<&'a Stratum>,
     queued: FxHashSet<Pred>,
+    orders: &'a Orders,
     cx: Context<'a>,
 }
 
@@ -65,15 +66,17 @@ pub(super) fn refresh(
             changes.insert(pred, Change { old, run });
         }
     }
-    let (queue, queued) = Default::default();
-    let mut pass = Pass { derived, schemas, facts, changes, replaced, queue, queued, cx };
+    let (queue, queued, orders) = Default::default();
+    let mut pass = Pass { derived, schemas, facts, changes, replaced, queue, queued, orders: &orders, cx };
     while let Some(next) = waiting.pop_first() {
         pass.visit(&strata[next])?;
         let moved =
             strata[next].preds.iter().filter(|pred| pass.has_moved(pred) || pass.queued.contains(pred));
         waiting.extend(moved.flat_map(|pred| installed.readers(pred)));
     }
-    pass.flush()
+    pass.flush()?;
+    derived.orders.extend(orders.into_list());
+    Ok(())
 }
 
 impl Derived {
@@ -216,7 +219,8 @@ impl<'a> Pass<'a> {
         let mut runs = None;
         if self.is_worth_following(&node.inputs) {
             let _stage = self.cx.trace.map(|trace| trace.open(None));
-            let mut context = DeltaContext::new(&node.plans, self.cx);
+            let mut context =
+                DeltaContext::new(&node.plans, Context { orders: Some(self.orders), ..self.cx });
             for (name, table) in self.tables(node.inputs.iter().chain(&node.outputs)) {
                 context.add(&name, &table, self.changes.get(&name));
             }

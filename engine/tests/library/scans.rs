@@ -22,8 +22,10 @@ fn sales(random: &mut Rng, ids: std::ops::Range<i64>) -> BTreeMap<(i64, i64), Sa
     ids.clone().chain(ids.step_by(3)).map(sale).collect()
 }
 
-/// Each condition, with what it means.
-fn conditions() -> [(&'static str, fn(&Sale) -> bool); 12] {
+/// A condition, with what it means.
+type Condition = (&'static str, fn(&Sale) -> bool);
+
+fn conditions() -> [Condition; 12] {
     [
         (r#""1993" <= day < "1995-07""#, |sale| ("1993".."1995-07").contains(&&*sale.2)),
         ("day < due", |sale| sale.2 < sale.3),
@@ -96,4 +98,20 @@ fn repeated_lookups_by_a_later_column_find_the_same_rows() {
         let expected = all.iter().filter(|other| other.4 == sale.4).map(|other| (other.0, other.1, other.6));
         assert!(db.query(query).fetch::<(i64, i64, f64)>().unwrap().into_iter().eq(expected));
     }
+}
+
+#[test]
+fn the_order_that_a_rule_needs_is_stored_and_follows_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |program: &str| {
+        let db = Database::open(folder.path()).unwrap();
+        db.run(program).unwrap();
+        (db.verify().unwrap().chunks, super::ints(&db, "?- found(x)."))
+    };
+    let (without, _) = run("wanted(y) -> int(y). found(x) <- e(x, y), wanted(y).
+        +e(x, x * 7919 % 20011) <- int:range(1, 20000, 1, x).");
+    let (with, found) = run("+wanted(7919).");
+    assert!(with > without + 5 && found == [1], "{without} chunks, then {with}");
+    assert_eq!(run("+e(0, 15838). -e(1, 7919).").1, [0; 0]);
+    assert_eq!(run("+wanted(15838)."), (with, vec![0, 2]));
 }

@@ -17,15 +17,16 @@ pub struct Ranking {
 }
 
 impl Dictionary {
-    /// Ranks a column of ids.
+    /// Ranks a column of ids. [`Word::MAX`], which is no id, may stand for a missing string, and comes last.
     pub fn rank(&self, column: Keys<'_>) -> Result<Ranking> {
         let mut ranks: FxHashMap<Word, Word> = column.iter().map(|id| (id, 0)).collect();
         let mut ids: Vec<Word> = ranks.keys().copied().collect();
         // Stored strings are read fastest in the order of their ids.
         ids.sort_unstable();
+        let missing = ids.pop_if(|id| *id == Word::MAX);
         let mut texts = ids.iter().map(|&id| Ok((self.get(id)?, id))).collect::<Result<Vec<_>>>()?;
         texts.sort_unstable();
-        let ids: Vec<Word> = texts.into_iter().map(|(_, id)| id).collect();
+        let ids: Vec<Word> = texts.into_iter().map(|(_, id)| id).chain(missing).collect();
         ranks.extend(ids.iter().copied().zip(0..));
         Ok(Ranking { ranks: column.iter().map(|id| ranks[&id]).collect(), ids })
     }

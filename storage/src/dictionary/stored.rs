@@ -5,8 +5,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::symbols::{Decoder, Symbol};
 use crate::archive;
+use crate::disk::Value;
 use crate::error::Result;
-use crate::extent::Extent;
+use crate::extent::{Extent, read_bytes};
 use crate::packed::Packed;
 use crate::reader::Reader;
 use crate::trie::Trie;
@@ -18,6 +19,8 @@ pub(crate) struct Segment {
     len: usize,
     /// The strings, one after another.
     text: Arc<Extent>,
+    /// Those of its chunks that have been read. Several pages share one.
+    chunks: OnceLock<Box<[OnceLock<Value>]>>,
     /// Present if the text is compressed.
     decoder: Option<Box<Decoder>>,
     /// Where each string starts in the text, and where the last one ends.
@@ -35,7 +38,15 @@ struct Page {
 impl Segment {
     pub fn new(text: Arc<Extent>, symbols: &[Symbol], offsets: Packed, index: Trie) -> Result<Segment> {
         let decoder = (!symbols.is_empty()).then(|| Decoder::new(symbols).map(Box::new)).transpose()?;
-        Ok(Segment { len: index.len(), text, decoder, offsets, index, pages: OnceLock::new() })
+        Ok(Segment {
+            len: index.len(),
+            text,
+            chunks: OnceLock::new(),
+            decoder,
+            offsets,
+            index,
+            pages: OnceLock::new(),
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -95,11 +106,20 @@ impl Segment {
         Ok((node < range.end && hashes.key(node)? == hash).then_some(node))
     }
 
+    fn chunk(&self, index: u64) -> Result<&Value> {
+        let make = || (0..self.text.span.count).map(|_| OnceLock::new()).collect();
+        let slot = self.chunks.get_or_init(make).get(index as usize).ok_or_else(archive::malformed)?;
+        slot.get().map_or_else(|| self.text.chunk(index).map(|chunk| slot.get_or_init(|| chunk)), Ok)
+    }
+
     fn read_page(&self, page: usize) -> Result<Page> {
         let first = page * STRINGS_PER_PAGE;
         let mut offsets = vec![0; STRINGS_PER_PAGE.min(self.len - first) + 1];
         self.offsets.read(first, &mut offsets)?;
-        let mut bytes = self.text.bytes(offsets[0] as u64..offsets[offsets.len() - 1] as u64)?;
+        let mut bytes =
+            read_bytes(self.text.span, offsets[0] as u64..offsets[offsets.len() - 1] as u64, |index| {
+                self.chunk(index)
+            })?;
         let mut offsets: Vec<usize> =
             offsets.iter().map(|offset| offset.wrapping_sub(offsets[0]) as usize).collect();
         if let Some(decoder) = &self.decoder {

@@ -53,7 +53,8 @@ fn adopting_keeps_every_id() {
 #[test]
 fn ranks_follow_the_text() {
     let strings = Dictionary::default();
-    let ids: Column = strings.intern_all(["b", "é", "", "b", "ab"]).unwrap().into();
+    let mut ids: Column = strings.intern_all(["b", "é", "", "b", "ab"]).unwrap().into();
+    ids.push(Word::MAX);
     let ranking = strings.rank(ids.keys()).unwrap();
-    assert!(ranking.ranks.keys().iter().eq([2, 3, 0, 2, 1]) && ranking.ids == [2, 3, 0, 1]);
+    assert!(ranking.ranks.keys().iter().eq([2, 3, 0, 2, 1, 4]) && ranking.ids == [2, 3, 0, 1, Word::MAX]);
 }

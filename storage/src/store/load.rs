@@ -10,7 +10,7 @@ use super::state::State;
 use crate::archive;
 use crate::dictionary::{Dictionary, Segment};
 use crate::error::Result;
-use crate::extent::Source;
+use crate::extent::{Source, read_bytes};
 use crate::level::Level;
 use crate::packed::Packed;
 use crate::reader::Reader;
@@ -51,7 +51,10 @@ impl<'a> Loader<'a> {
     pub fn bytes(&mut self, stored: &StoredBytes) -> Result<Vec<u8>> {
         match stored {
             StoredBytes::Inline(bytes) => Ok(bytes.clone()),
-            StoredBytes::Chunked(span) => self.space.hold(self.source, *span).bytes(0..span.bytes),
+            StoredBytes::Chunked(span) => {
+                let extent = self.space.hold(self.source, *span);
+                read_bytes(*span, 0..span.bytes, |index| extent.chunk(index))
+            }
         }
     }
 

@@ -58,11 +58,10 @@ impl Store {
         lock(&self.writer).state.clone()
     }
 
-    /// Makes a state durable, or fails and keeps the last one. Only the tries that the store lacks are written.
-    pub fn commit(&self, state: &State, threads: usize) -> Result<()> {
-        let mut writer = lock(&self.writer);
-        let changes = Difference::between(&writer.state, state);
-        writer.commit(changes, threads)
+    /// Makes a whole state durable.
+    #[cfg(test)]
+    fn commit(&self, state: &State, threads: usize) -> Result<()> {
+        self.apply(Difference::between(&self.state(), state), threads)
     }
 
     /// Makes changes durable, or fails and keeps the last commit. Only the tries that the store lacks are written,

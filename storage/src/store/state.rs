@@ -1,6 +1,5 @@
 //! What one commit holds, as its readers see it.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -38,11 +37,15 @@ pub struct Difference {
 }
 
 impl Difference {
-    /// Relations are compared by identity, not by their rows.
-    pub fn between(old: &State, new: &State) -> Difference {
+    /// Every name of either state, with what it is in the new one.
+    #[cfg(test)]
+    pub(super) fn between(old: &State, new: &State) -> Difference {
+        fn all<T: Clone>(old: &BTreeMap<Arc<str>, T>, new: &BTreeMap<Arc<str>, T>) -> Updates<T> {
+            old.keys().chain(new.keys()).map(|name| (name.clone(), new.get(name).cloned())).collect()
+        }
         Difference {
-            relations: updates(&old.relations, &new.relations, Relation::same),
-            blobs: updates(&old.blobs, &new.blobs, |old, new| Arc::ptr_eq(old, new) || old == new),
+            relations: all(&old.relations, &new.relations),
+            blobs: all(&old.blobs, &new.blobs),
             ..Difference::default()
         }
     }
@@ -61,28 +64,6 @@ impl Difference {
         update(&mut state.relations, self.relations);
         update(&mut state.blobs, self.blobs);
     }
-}
-
-fn updates<T: Clone>(
-    old: &BTreeMap<Arc<str>, T>,
-    new: &BTreeMap<Arc<str>, T>,
-    same: impl Fn(&T, &T) -> bool,
-) -> Updates<T> {
-    let (mut old, mut updates) = (old.iter().peekable(), Vec::new());
-    let order = |a: &Arc<str>, b: &Arc<str>| if Arc::ptr_eq(a, b) { Ordering::Equal } else { a.cmp(b) };
-    for (name, value) in new {
-        while let Some((gone, _)) = old.next_if(|(other, _)| order(other, name).is_lt()) {
-            updates.push((gone.clone(), None));
-        }
-        if !old
-            .next_if(|(other, _)| order(other, name).is_eq())
-            .is_some_and(|(_, before)| same(before, value))
-        {
-            updates.push((name.clone(), Some(value.clone())));
-        }
-    }
-    updates.extend(old.map(|(gone, _)| (gone.clone(), None)));
-    updates
 }
 
 fn trim<T>(updates: &mut Updates<T>, old: &BTreeMap<Arc<str>, T>, same: impl Fn(&T, &T) -> bool) {

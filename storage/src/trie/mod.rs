@@ -176,7 +176,13 @@ impl Trie {
             || lock(&self.0.caches).orders.iter().any(|(order, _)| order.starts_with(columns))
     }
 
-    pub(crate) fn known_order(&self, columns: &[usize]) -> Option<Trie> {
+    /// The orders that have been made, and that begin with these columns.
+    pub(crate) fn orders_starting_with(&self, columns: &[usize]) -> Vec<Trie> {
+        let orders = &lock(&self.0.caches).orders;
+        orders.iter().filter(|(order, _)| order.starts_with(columns)).map(|(_, trie)| trie.clone()).collect()
+    }
+
+    fn known_order(&self, columns: &[usize]) -> Option<Trie> {
         if columns.len() == self.arity() && reorder::is_prefix(columns) {
             return Some(self.clone());
         }

@@ -12,6 +12,9 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::table::{Table, Tables};
 
+/// Fewer rows are sorted so quickly that nobody keeps an account of it.
+const SMALL: usize = 1 << 12;
+
 /// How a join reads a predicate. It holds no rows, so a compiled join can run on later versions of them.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Input {
@@ -26,6 +29,9 @@ impl Input {
     pub fn fetch(&self, tables: &Tables, cx: Context) -> Result<Layers> {
         let rows = &table(tables, &self.pred)?.rows;
         let is_stored_order = self.columns.len() == rows.arity() && self.columns.is_sorted();
+        if let Some(orders) = cx.orders.filter(|_| !is_stored_order && rows.len() >= SMALL) {
+            orders.note(&self.pred, &self.columns, &rows.runs()[0].added);
+        }
         let reserve = |trie: &Trie| match trie.has_order(&self.columns) {
             true => Ok(()),
             false => cx.control.reserve(trie.len() * self.columns.len() * 16),
@@ -59,11 +65,14 @@ pub(super) struct History {
     slice: Option<Pred>,
 }
 
+/// What has happened so often is likely to go on.
+const SEVERAL: u32 = 3;
+
 /// A count, as one of a few figures, so that a join is seldom compiled anew.
 fn rounded(count: u32) -> f64 {
     match count {
-        0..3 => 1.0,
-        3..24 => 16.0,
+        0..SEVERAL => 1.0,
+        SEVERAL..24 => 16.0,
         _ => 1024.0,
     }
 }
@@ -74,7 +83,7 @@ struct Searches(AtomicU32);
 
 /// Notes that a join scans a trie, for about `found` bindings.
 pub(super) fn note_scan(trie: &Trie, found: f64) {
-    if trie.len() >= 1 << 12 && found * 64.0 < trie.len() as f64 {
+    if trie.len() >= SMALL && found * 64.0 < trie.len() as f64 {
         trie.attachment(0, Searches::default).0.fetch_add(1, Relaxed);
     }
 }
@@ -106,6 +115,13 @@ impl History {
             }
             None => self.ages.push((pred.clone(), len, 0)),
         }
+    }
+
+    /// In a join that maintains a rule, a table far larger than the change will be read again with each later one.
+    pub fn note_upkeep(&mut self) {
+        let least = self.ages.iter().map(|(_, len, _)| *len).min().unwrap_or(0);
+        let large = self.ages.iter_mut().filter(|(_, len, _)| *len >= SMALL.max(64 * least));
+        large.for_each(|(.., age)| *age = (*age).max(SEVERAL));
     }
 
     pub fn note_violated_dependency(&mut self, input: &Input, level: usize) {

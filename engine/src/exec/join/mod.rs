@@ -150,7 +150,7 @@ impl Join {
 
     /// The step as compiled for tables like these, and the tries that it reads.
     fn prepare(&mut self, tables: &Tables, cx: Context) -> Result<(&Compiled, Vec<Layers>)> {
-        let key = self.cache_key(tables)?;
+        let key = self.cache_key(tables, cx)?;
         loop {
             let index = match self.compiled.iter().position(|(other, _)| *other == key) {
                 Some(index) => index,
@@ -170,12 +170,17 @@ impl Join {
         }
     }
 
-    fn cache_key(&mut self, tables: &Tables) -> Result<CacheKey> {
+    fn cache_key(&mut self, tables: &Tables, cx: Context) -> Result<CacheKey> {
         self.history.note_run();
         let mut cache_key = CacheKey::from_slice(&[self.history.runs() as u32]);
         for pred in &self.reads {
+            self.history.note_table(pred, body::table(tables, pred)?);
+        }
+        if cx.orders.is_some() {
+            self.history.note_upkeep();
+        }
+        for pred in &self.reads {
             let table = body::table(tables, pred)?;
-            self.history.note_table(pred, table);
             let size = (table.len() / 4 + 1).ilog2().div_ceil(2);
             cache_key.push(
                 (self.history.reuses(pred) as u32) << 8

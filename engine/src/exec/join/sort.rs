@@ -38,14 +38,13 @@ pub(super) fn number(listed: &Table, by: &[(Var, Direction)], cx: Context) -> Re
     for (column, (_, direction)) in (keys..).zip(by) {
         let (layout, level) = (listed.layouts[column], listed.level_of(column));
         for half in 0..layout.width() {
-            let mut words: Vec<Word> = columns[level + half].keys().iter().collect();
-            if layout == Layout::String {
-                rank_strings(&mut words, cx)?;
-            }
+            let words = columns[level + half].keys();
+            let ranking = (layout == Layout::String).then(|| cx.strings.rank(words)).transpose()?;
+            let words = ranking.as_ref().map_or(words, |ranking| ranking.ranks.keys());
             // The low half of a wide int has no sign.
             let unsigned = if layout == Layout::WideInt && half == 1 { Word::MIN } else { 0 };
             let reversed = if *direction == Direction::Descending { -1 } else { 0 };
-            ranks.push(words.into_iter().map(|word| word ^ unsigned ^ reversed).collect());
+            ranks.push(words.iter().map(|word| word ^ unsigned ^ reversed).collect());
         }
     }
     ranks.push((0..listed.len() as Word).collect());
@@ -61,15 +60,4 @@ pub(super) fn number(listed: &Table, by: &[(Var, Direction)], cx: Context) -> Re
     columns.push(places.into());
     let layouts: Vec<Layout> = listed.layouts.iter().copied().chain([Layout::Int]).collect();
     Ok(Table::new(layouts, Trie::from_columns(columns, cx.control.threads())?))
-}
-
-/// Replaces string ids with numbers in the strings' order.
-fn rank_strings(ids: &mut [Word], cx: Context) -> Result<()> {
-    let distinct: rustc_hash::FxHashSet<Word> = ids.iter().copied().collect();
-    let mut texts =
-        distinct.into_iter().map(|id| Ok((cx.strings.get(id)?, id))).collect::<Result<Vec<_>>>()?;
-    texts.sort_unstable();
-    let ranks: rustc_hash::FxHashMap<Word, Word> = texts.into_iter().map(|(_, id)| id).zip(0..).collect();
-    ids.iter_mut().for_each(|id| *id = ranks[id]);
-    Ok(())
 }

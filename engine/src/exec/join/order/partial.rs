@@ -9,8 +9,8 @@ use juggledb_lang::ir::{Const, Expr, Literal, Operator, Term, Var};
 use smallvec::SmallVec;
 
 use super::{Move, Problem};
-use crate::plan::selectivity::UNKNOWN_SHARE;
 use crate::exec::join::input::searches;
+use crate::plan::selectivity::UNKNOWN_SHARE;
 
 /// One thing that the join does. Atoms and conditions are indices into the problem's body.
 #[derive(Clone, Debug)]
