@@ -50,6 +50,8 @@ pub enum ErrorKind {
     Unsupported,
     /// The database was opened read-only, and a stored predicate would change.
     ReadOnly,
+    /// A warning, where [`Options::strict`](crate::Options::strict) makes it an error.
+    Strict,
 }
 
 impl fmt::Display for ErrorKind {
@@ -74,6 +76,7 @@ impl fmt::Display for ErrorKind {
             ErrorKind::Version => "version",
             ErrorKind::Unsupported => "unsupported",
             ErrorKind::ReadOnly => "read-only",
+            ErrorKind::Strict => "strict",
         })
     }
 }
@@ -183,7 +186,8 @@ impl From<juggledb_storage::Error> for Error {
 impl From<Diagnostic> for Error {
     fn from(Diagnostic { kind, message, origin, hint }: Diagnostic) -> Error {
         let kind = match kind {
-            Kind::Syntax | Kind::Warning => ErrorKind::Syntax,
+            Kind::Syntax => ErrorKind::Syntax,
+            Kind::Warning => ErrorKind::Strict,
             Kind::UnknownPredicate => ErrorKind::UnknownPredicate,
             Kind::Arity => ErrorKind::Arity,
             Kind::Type => ErrorKind::Type,

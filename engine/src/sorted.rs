@@ -25,6 +25,12 @@ impl SortedRows {
         self.levels[level].get(row)
     }
 
+    /// Without the first column, which only held the rows' places.
+    pub fn without_places(mut self) -> SortedRows {
+        self.levels.remove(0);
+        self
+    }
+
     /// Replaces `words` by those of a row.
     pub fn row(&self, row: usize, words: &mut Vec<Word>) {
         words.clear();

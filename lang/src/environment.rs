@@ -8,6 +8,8 @@ use crate::program::Transfer;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Parameter {
     Value(Const),
+    /// For `x in $name`.
+    List(Vec<Const>),
     /// A value that is given when the rule runs, so that one plan serves many values. The rule reads
     /// it from a predicate called `$name`, with one column and one row. For queries and updates only.
     Late(Type),
@@ -43,6 +45,11 @@ pub trait Environment {
     /// The columns of an import whose predicate is neither declared nor known. `None` says nothing of them.
     fn sniff(&mut self, _import: &Transfer) -> Result<Option<Columns>, Self::Error> {
         Ok(None)
+    }
+
+    /// Whether to warn also of every undeclared predicate, and of every variable that occurs once.
+    fn is_strict(&self) -> bool {
+        false
     }
 
     /// Called now and then. An error ends the check.

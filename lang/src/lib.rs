@@ -25,12 +25,12 @@ mod strata;
 mod syntax;
 mod values;
 
-pub use check::{check, check_text};
+pub use check::{check, check_text, is_helper};
 pub use diagnostic::{Diagnostic, Kind, render};
 pub use environment::{Columns, Environment, Parameter};
 pub use program::{
-    Action, Change, Checked, Constraint, Definition, Facts, Program, QUERY, Query, Setting, SettingValue,
-    Statement, Transfer, Tuples, Values, is_transient,
+    Action, Change, Checked, Constraint, Definition, ExportOrder, Facts, Program, QUERY, Query, Setting,
+    SettingValue, Statement, Transfer, Tuples, Values, is_transient,
 };
 pub use strata::{StrictCycle, stratify, strict_cycles};
 pub use syntax::{Parsed, is_complete, parse, parse_literal};

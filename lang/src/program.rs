@@ -31,7 +31,8 @@ pub struct Checked {
 pub struct Program {
     /// Each predicate that the text declares, once.
     pub declarations: Vec<(Schema, Origin)>,
-    /// In source order, one for each head. Queries and updates are among `statements`.
+    /// In source order, one for each head. Queries and updates are among `statements`. The
+    /// [helpers](crate::is_helper) of any statement come before it.
     pub rules: Vec<Definition>,
     pub constraints: Vec<Constraint>,
     /// The unsigned facts. A predicate may occur several times.
@@ -49,6 +50,8 @@ pub struct Definition {
     /// The rule on one line, free of comments and layout, with its parameters' values written in.
     /// Checking this text gives the same rule and the same text.
     pub text: String,
+    /// A helper's rule is not stored, listed or dropped: checking the rule that it serves gives it again.
+    pub is_helper: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -71,7 +74,8 @@ pub enum Statement {
 
 #[derive(Clone, Debug)]
 pub struct Query {
-    /// Its head is [`QUERY`]. If that is a function, two values for a key are a conflict.
+    /// Its head is [`QUERY`]. If that is a function, two values for a key are a conflict. With
+    /// `order by` or `limit` the head has one more column, the first, which holds each row's place.
     pub rule: Rule,
     pub columns: Vec<Name>,
     pub types: Vec<Type>,
@@ -128,6 +132,8 @@ pub struct Facts {
     pub columns: Arc<Vec<Values>>,
     /// Of the first tuple.
     pub origin: Origin,
+    /// Whether the predicate has its types whatever the tuples are.
+    pub(crate) is_declared: bool,
 }
 
 impl Facts {
@@ -207,7 +213,24 @@ pub struct Transfer {
     pub path_is_parameter: bool,
     /// The `with` list. No name occurs twice; whether the names mean anything is not checked.
     pub options: Vec<Setting>,
+    pub order: Option<ExportOrder>,
     pub origin: Origin,
+}
+
+impl Transfer {
+    /// The predicate that an export reads.
+    pub fn rows(&self) -> &Name {
+        self.order.as_ref().map_or(&self.pred, |order| &order.rows)
+    }
+}
+
+/// The `order by` and `limit` of an export.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ExportOrder {
+    /// The helper that has the rows to write, each after its place.
+    pub rows: Name,
+    /// With a space before it.
+    pub(crate) text: String,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -10,6 +10,7 @@ use crate::{calendar, decimal};
 /// How tightly an expression binds, loosest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Level {
+    Named,
     If,
     OrElse,
     Sum,
@@ -105,25 +106,45 @@ impl fmt::Display for Const {
 /// Whether the text can stand as a named variable.
 pub(crate) fn is_variable_name(name: &str) -> bool {
     let bare = name.strip_prefix('?').unwrap_or(name);
-    !matches!(name, "_" | "true" | "false" | "orelse")
+    !matches!(name, "_" | "true" | "false" | "orelse" | "null")
         && !bare.is_empty()
         && name.len() <= crate::limits::MAX_NAME
         && !name.starts_with(|c: char| c.is_ascii_digit())
         && bare.chars().all(|c| c == '_' || c.is_alphanumeric())
 }
 
-/// As its declaration. Columns are called `c1`, `c2`... unless their names can all stand as variables.
+/// A column's name, quoted unless it is an identifier.
+pub(crate) fn label(name: &str) -> String {
+    if is_variable_name(name) { name.into() } else { Const::String(name.into()).to_string() }
+}
+
+/// As its declaration. A name that cannot stand as a variable follows an `as`. Names that repeat are left out.
 impl fmt::Display for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut seen = rustc_hash::FxHashSet::default();
-        let names: Vec<String> = match &self.names {
-            Some(names) if names.iter().all(|name| is_variable_name(name) && seen.insert(name)) => {
-                names.iter().map(|name| name.to_string()).collect()
+        let given = self.names.as_ref().filter(|names| names.iter().all(|name| seen.insert(&**name)));
+        let variable = |column: usize| match given.map(|names| &names[column]) {
+            Some(name) if is_variable_name(name) && !name.starts_with('?') => name.to_string(),
+            _ => {
+                let mut made = format!("c{}", column + 1);
+                while given.is_some() && seen.contains(&*made) {
+                    made.push('_');
+                }
+                made
             }
-            _ => (1..=self.types.len()).map(|column| format!("c{column}")).collect(),
+        };
+        let names: Vec<String> = (0..self.types.len()).map(variable).collect();
+        let column = |(column, name): (usize, &String)| match given.map(|names| &names[column]) {
+            Some(own) if **own != **name => format!("{name} as {}", label(own)),
+            _ => name.clone(),
         };
         let mut left = String::new();
-        write_fact(&mut left, &self.name, &names, self.is_function);
+        write_fact(
+            &mut left,
+            &self.name,
+            &names.iter().enumerate().map(column).collect::<Vec<_>>(),
+            self.is_function,
+        );
         let typed = |(ty, name): (&Type, &String)| {
             let mark = if ty.is_optional() { "?" } else { "" };
             match ty.required() {

@@ -202,6 +202,9 @@ pub struct Settings {
     /// Fail rather than use more memory than this, such as 500M or 4G
     #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
     pub max_memory: Option<u64>,
+    /// Make warnings errors, and refuse undeclared predicates and variables that occur once
+    #[arg(long, global = true)]
+    pub strict: bool,
     /// Report on standard error where the time went
     #[arg(long, global = true)]
     pub timings: bool,

@@ -35,6 +35,9 @@ impl Runner {
         if let Some(threads) = settings.threads {
             options = options.threads(threads.into());
         }
+        if settings.strict {
+            options = options.strict();
+        }
         let Settings { timeout, max_memory, timings, profile: profiles, format, .. } = *settings;
         let (resident_at_start, printer) = (max_memory.map_or(0, |_| resident()), Printer::new(format));
         let mut runner = Runner {

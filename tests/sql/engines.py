@@ -4,6 +4,8 @@
 line that holds the rows of each query, or the engine's error.
 """
 
+import datetime
+import decimal
 import json
 import logging
 import math
@@ -197,6 +199,10 @@ def main() -> None:
     os.dup2(2, 1)
 
     def cell(value: object) -> object:
+        if isinstance(value, decimal.Decimal):
+            return float(value)
+        if isinstance(value, datetime.date):
+            return value.isoformat()
         return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
     with (

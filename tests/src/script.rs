@@ -86,6 +86,9 @@ pub fn rows_as_json(rows: &[Row]) -> String {
         Value::Complex(re, im) => json!([re, im]),
         Value::String(text) => json!(**text),
         Value::Boolean(truth) => json!(truth),
+        Value::Date(_) | Value::DateTime(_) => json!(value.text()),
+        Value::Decimal(..) => json!(value.as_float()),
+        Value::Null => Json::Null,
     };
     rows.iter().map(|row| row.iter().map(cell).collect::<Json>()).collect::<Json>().to_string()
 }
@@ -97,6 +100,7 @@ pub(crate) fn from_json(cell: &Json) -> Option<Value> {
         Json::String(text) if text == "inf" || text == "-inf" => Value::float(text.parse().ok()?),
         Json::String(text) => Some(Value::string(text)),
         Json::Array(parts) => Value::complex(parts.first()?.as_f64()?, parts.get(1)?.as_f64()?),
-        Json::Null | Json::Object(_) => None,
+        Json::Null => Some(Value::Null),
+        Json::Object(_) => None,
     }
 }

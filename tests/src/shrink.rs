@@ -112,7 +112,7 @@ fn simpler_heads(statement: &Statement) -> Vec<Statement> {
     }
     let rebuilt = |(heads, fold)| Statement {
         form: Form::Rule { heads, fold, body: body.clone() },
-        names: statement.names.clone(),
+        ..statement.clone()
     };
     forms.into_iter().map(rebuilt).collect()
 }

@@ -26,7 +26,8 @@ pub fn transient(text: &str) -> String {
     for statement in program.iter().filter(|statement| !runs_in_place(statement)) {
         if let Form::Rule { heads, body, .. } = &statement.form {
             let reads = |arg: &Expr| {
-                !arg.vars().is_empty() || arg.parts().iter().any(|e| matches!(e, Expr::Lookup(..)))
+                !arg.vars().is_empty()
+                    || arg.parts().iter().any(|e| matches!(e, Expr::Lookup(..) | Expr::Inner(_)))
             };
             let is_fact = body.is_empty() && heads.iter().all(|head| !head.args.iter().any(reads));
             derived.extend(heads.iter().filter(|_| !is_fact).map(|head| head.pred.clone()));
@@ -85,7 +86,7 @@ pub(crate) fn print(statements: &[Statement]) -> String {
 fn runs_in_place(statement: &Statement) -> bool {
     match &statement.form {
         Form::Rule { heads, .. } => heads.iter().any(|head| head.pred == "_" || head.sign.is_some()),
-        Form::Ask(_) => true,
+        Form::Ask(_) | Form::Whole(_) => true,
         Form::Implies(..) => false,
     }
 }

@@ -159,6 +159,10 @@ impl<'a> Datum<'a> {
         }
     }
 
+    pub(crate) fn to_parameters(values: &[Datum], name: &str) -> Result<Vec<Const>> {
+        values.iter().map(|value| value.to_parameter(name)).collect()
+    }
+
     pub(crate) fn to_parameter(&self, name: &str) -> Result<Const> {
         let why = match *self {
             Datum::Float(re @ im) | Datum::Complex(re, im) if re.is_nan() || im.is_nan() => {

@@ -26,7 +26,7 @@ pub struct Predicate {
 
 impl Predicate {
     pub(super) fn of(name: &str, state: &State) -> Option<Predicate> {
-        let schema = state.catalog.schemas.get(name)?.clone();
+        let schema = state.catalog.schemas.get(name).filter(|_| !juggledb_lang::is_helper(name))?.clone();
         let made_up = || (1..=schema.types.len()).map(|number| Name::from(format!("c{number}"))).collect();
         let rules = state.catalog.rules();
         Some(Predicate {
@@ -90,7 +90,7 @@ impl Block {
     pub(super) fn of(name: &Name, block: &catalog::Block) -> Block {
         Block {
             name: name.clone(),
-            rules: block.rules.iter().map(|each| each.text.clone()).collect(),
+            rules: block.rules.iter().filter(|each| !each.is_helper).map(|each| each.text.clone()).collect(),
             constraints: block.constraints.iter().map(|each| each.text.clone()).collect(),
         }
     }

@@ -26,6 +26,7 @@ pub struct Options {
     limits: Limits,
     profile: Option<Profile>,
     pub(crate) access: Access,
+    pub(crate) is_strict: bool,
 }
 
 impl Options {
@@ -84,6 +85,13 @@ impl Options {
         self
     }
 
+    /// Fails a program with [`Strict`](crate::ErrorKind::Strict) where it would draw a warning, and also for a
+    /// named predicate that is not declared, or a variable that occurs once and is no query's column.
+    pub fn strict(mut self) -> Options {
+        self.is_strict = true;
+        self
+    }
+
     /// Starts the call's clock.
     pub(crate) fn start(&self) -> Call {
         Call::start(self.limits.clone(), self.profile.clone())
@@ -97,6 +105,7 @@ impl fmt::Debug for Options {
             .field("timeout", &self.limits.timeout)
             .field("max_memory", &self.limits.max_memory)
             .field("files", &self.access)
+            .field("strict", &self.is_strict)
             .finish_non_exhaustive()
     }
 }

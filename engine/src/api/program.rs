@@ -32,6 +32,7 @@ pub struct Program {
     block: Option<Name>,
     folder: Option<PathBuf>,
     pub(super) parameters: FxHashMap<Name, Datum<'static>>,
+    lists: FxHashMap<Name, Vec<Datum<'static>>>,
     pub(super) options: Options,
 }
 
@@ -44,6 +45,7 @@ impl Program {
             block: None,
             folder: None,
             parameters: FxHashMap::default(),
+            lists: FxHashMap::default(),
             options: Options::new(),
         }
     }
@@ -72,6 +74,13 @@ impl Program {
         self
     }
 
+    /// Gives `$name` a list of values, for `x in $name`.
+    pub fn param_list<'v>(mut self, name: &str, values: impl IntoIterator<Item: Into<Datum<'v>>>) -> Program {
+        self.parameters.remove(name);
+        self.lists.insert(name.into(), values.into_iter().map(|value| value.into().into_owned()).collect());
+        self
+    }
+
     /// Sets the limits and permissions of the call that runs it.
     pub fn options(mut self, options: Options) -> Program {
         self.options = options;
@@ -86,11 +95,15 @@ impl Program {
         let parsed = juggledb_lang::parse(source.clone(), &|| call.control.check())?;
         let parameters =
             self.parameters.iter().map(|(name, value)| Ok((name.clone(), value.to_parameter(name)?)));
+        let lists =
+            self.lists.iter().map(|(name, values)| Ok((name.clone(), Datum::to_parameters(values, name)?)));
         let request = Request {
             source,
             parsed,
             block: self.block,
             parameters: parameters.collect::<Result<_>>()?,
+            lists: lists.collect::<Result<_>>()?,
+            is_strict: self.options.is_strict,
             files: Files { access: self.options.access, folder: self.folder },
             started,
         };

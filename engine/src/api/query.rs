@@ -78,6 +78,11 @@ impl<'a> Query<'a> {
         Query { program: self.program.param(name, value), ..self }
     }
 
+    /// Gives `$name` a list of values, for `x in $name`.
+    pub fn param_list<'v>(self, name: &str, values: impl IntoIterator<Item: Into<Datum<'v>>>) -> Query<'a> {
+        Query { program: self.program.param_list(name, values), ..self }
+    }
+
     /// Sets the limits and permissions of the call.
     pub fn options(self, options: Options) -> Query<'a> {
         Query { program: self.program.options(options), ..self }
@@ -155,9 +160,26 @@ impl Prepared {
         self
     }
 
+    /// Gives `$name` a list of values, for `x in $name`. A query with one is planned at every run.
+    pub fn param_list<'v>(
+        &mut self,
+        name: &str,
+        values: impl IntoIterator<Item: Into<Datum<'v>>>,
+    ) -> &mut Prepared {
+        self.refused.retain(|(refused, _)| refused != name);
+        self.request.parameters.remove(name);
+        self.lookup = None;
+        match Datum::to_parameters(&values.into_iter().map(Into::into).collect::<Vec<_>>(), name) {
+            Ok(values) => _ = self.request.lists.insert(name.into(), values),
+            Err(error) => self.refused.push((name.into(), error)),
+        }
+        self
+    }
+
     /// Sets the limits and permissions of each run.
     pub fn options(&mut self, options: Options) -> &mut Prepared {
         self.request.files.access = options.access.clone();
+        self.request.is_strict = options.is_strict;
         self.options = options;
         self
     }
@@ -177,7 +199,7 @@ impl Prepared {
         let Request { parsed, parameters, .. } = &self.request;
         self.lookup.take_if(|(checked, _)| !Arc::ptr_eq(checked, catalog));
         match self.lookup.get_or_insert_with(|| (catalog.clone(), Lookup::new(parsed, parameters, catalog))) {
-            (_, Some(lookup)) => {
+            (_, Some(lookup)) if !self.request.is_strict && lookup.takes(parameters) => {
                 let found = lookup.run(
                     &snapshot.state,
                     parameters,
@@ -185,7 +207,7 @@ impl Prepared {
                 )?;
                 Ok(Answer::new(found))
             }
-            (_, None) => {
+            _ => {
                 self.request.started = Instant::now();
                 only_answer(snapshot.read(&self.request, &call)?)
             }

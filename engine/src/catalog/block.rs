@@ -64,10 +64,10 @@ impl Block {
         declarations.chain(self.clauses().map(|clause| format!("{clause}\n"))).collect()
     }
 
-    /// The texts of its rules and constraints.
+    /// The texts of its rules and constraints, but for those of helpers.
     pub fn clauses(&self) -> impl Iterator<Item = &str> {
         let constraints = self.constraints.iter().map(|each| &*each.text);
-        self.rules.iter().map(|each| &*each.text).chain(constraints)
+        self.rules.iter().filter(|each| !each.is_helper).map(|each| &*each.text).chain(constraints)
     }
 
     /// Parses a block's [text](Block::text).

@@ -26,6 +26,7 @@ const INSERTED: &str = "// inserted facts";
 pub(crate) fn dump(state: &State, out: &mut dyn Write, cx: Context) -> Result<()> {
     let mut out = Printer { out: BufWriter::with_capacity(1 << 16, out), cx };
     let mut schemas: Vec<&Schema> = state.catalog.schemas.values().collect();
+    schemas.retain(|schema| !juggledb_lang::is_helper(&schema.name));
     schemas.sort_by_key(|schema| &schema.name);
     out.line(FIRST_LINE)?;
     schemas.iter().try_for_each(|schema| out.line(schema))?;

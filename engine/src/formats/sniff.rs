@@ -113,13 +113,10 @@ fn survey(input: &Input, format: Format, request: Request) -> Outcome<Survey> {
 }
 
 fn names_of(picks: &[Pick]) -> Vec<Name> {
-    let is_variable = |name: &&str| {
-        name.starts_with(|c: char| c.is_ascii_alphabetic())
-            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-            && !["true", "false", "orelse"].contains(name)
-    };
+    let is_name =
+        |name: &&str| name.len() <= juggledb_lang::limits::MAX_NAME && !name.contains(char::is_control);
     let mut names: Vec<&str> =
-        picks.iter().map(|pick| pick.name.as_deref().filter(is_variable).unwrap_or_default()).collect();
+        picks.iter().map(|pick| pick.name.as_deref().filter(is_name).unwrap_or_default()).collect();
     let is_free = |name: &&str| !names.iter().any(|other| other.eq_ignore_ascii_case(name));
     let row = ["row", "row_number"].into_iter().find(is_free).unwrap_or_default();
     names

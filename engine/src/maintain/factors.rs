@@ -34,6 +34,14 @@ pub(super) fn is_oversized(factor: f64, inputs: usize, slack: f64) -> bool {
 
 /// The plan of a stratum without recursion, if it has factors, or makes a total and a count of an average.
 pub(crate) fn plan(stratum: &Stratum, tables: &Tables, cx: Context) -> Result<Option<Plan>> {
+    // The text of a short form over nulls reads back as several rules. Its helpers have the factors.
+    let is_over_nulls = |rule: &Rule| match &rule.fold {
+        Fold::Groups { aggregates, .. } => aggregates.iter().any(|each| rule.ty(each.result).is_optional()),
+        _ => false,
+    };
+    if stratum.rules.iter().any(is_over_nulls) {
+        return Ok(None);
+    }
     // Its factors will outlive the present data. Only an infinity can break it.
     let options = Options { trust: Trust::Finiteness, annotate: true, inlined: 0 };
     let plan =

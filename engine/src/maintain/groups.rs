@@ -60,7 +60,7 @@ impl Groups {
     pub fn fits(rule: &Rule) -> bool {
         let (keys, values) = rule.head.args.split_at(leading_keys(rule));
         group_of(rule).iter().all(|&var| keys.contains(&Expr::Var(var)))
-            && rule.fold != Fold::Each
+            && !matches!(rule.fold, Fold::Each | Fold::Sort { cut: Some(_), .. })
             && !values.is_empty()
             && values.iter().all(|value| value.var().is_some())
     }
@@ -297,7 +297,7 @@ fn adjustable(rule: &Rule, keys: usize) -> Option<(Rule, Vec<Adjust>)> {
         let (adjust, exprs) = match (op, rule.ty(aggregate.result)) {
             (Operator::Total, Type::Int) => (Adjust::IntTotal, vec![expr.clone()]),
             (Operator::Total, Type::Float) => (Adjust::FloatTotal, vec![clamped(Op::Max), clamped(Op::Min)]),
-            (Operator::Min | Operator::Max, Type::Int | Type::Float | Type::Boolean) => {
+            (Operator::Min | Operator::Max, ty) if ty.has_ordered_words() => {
                 let exact = is_reproducible(expr, rule);
                 (Adjust::Extreme { is_min: op == Operator::Min, exact }, vec![expr.clone()])
             }

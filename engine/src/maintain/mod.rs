@@ -16,6 +16,7 @@ mod pending;
 mod plan;
 mod refresh;
 mod sets;
+mod top;
 
 use std::sync::Arc;
 

@@ -14,6 +14,7 @@ use super::context::Plans;
 use super::factors::{self, Step, inputs, schema_of};
 use super::groups::Groups;
 use super::sets::Sets;
+use super::top::Top;
 use super::{Schemas, best};
 use crate::rewrite::delta::head;
 
@@ -66,6 +67,7 @@ pub(super) struct Node {
 pub(super) enum Method {
     Sets(Sets),
     Groups(Box<Groups>),
+    Top(Box<Top>),
 }
 
 impl MaintenancePlan {
@@ -158,7 +160,17 @@ impl Builder {
     }
 
     /// Moves a rule's groups to a part of their own, and returns the rule that makes its head tuples of them.
-    fn without_fold(&mut self, rule: Rule) -> Rule {
+    fn without_fold(&mut self, mut rule: Rule) -> Rule {
+        for takes_offset in [false, true] {
+            if let Fold::Sort { cut: Some(_), .. } = rule.fold {
+                let name = self.part(&rule.head.pred);
+                let top = Top::split_off(&mut rule, name.clone(), takes_offset).expect("it has a cut");
+                self.schemas.insert(name.clone(), schema_of(&top.rule));
+                let stratum =
+                    Stratum { preds: vec![name], rules: vec![top.rule.clone()], recursion: Recursion::None };
+                self.push(stratum, Method::Top(Box::new(top)));
+            }
+        }
         let mut columns = match &rule.fold {
             Fold::Each => return rule,
             Fold::Groups { keys, aggregates, .. } => {

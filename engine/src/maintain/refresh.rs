@@ -226,6 +226,7 @@ impl<'a> Pass<'a> {
             }
             runs = match &node.method {
                 Method::Sets(sets) => sets.follow(&mut context)?,
+                Method::Top(top) => top.follow(&mut context)?,
                 Method::Groups(groups) => groups.follow(&mut context)?,
             };
         }

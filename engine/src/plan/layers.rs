@@ -2,38 +2,15 @@
 //!
 //! These rewritings hold for any data, so they are also what the planner falls back on.
 
-use juggledb_lang::ir::{
-    Aggregate, Aggregator, Cmp, Expr, Fold, Layer, Literal, Op, Operator, Rule, Statistic, Type, Var,
-};
+use juggledb_lang::ir::{Aggregate, Aggregator, Cmp, Expr, Fold, Layer, Literal, Operator, Rule, Type, Var};
 
 use crate::error::Result;
-use crate::faq::rewrite::{Draft, aggregate, atom, binding, number, product, substitute, unique, widened};
+use crate::faq::rewrite::{Draft, aggregate, atom, binding, number, product, unique};
 
 /// Takes the factors that a rewriting splits off.
 pub(super) trait Factors {
     /// Plans a factor of `rule`, and returns the atom that reads it in the draft's variables.
     fn define(&mut self, draft: Draft, rule: &Rule) -> Result<Literal>;
-}
-
-/// Turns each `avg` into a total and a count.
-pub(super) fn expand_averages(rule: &mut Rule) {
-    let mut fold = std::mem::replace(&mut rule.fold, Fold::Each);
-    if let Fold::Groups { aggregates, .. } = &mut fold {
-        for at in 0..aggregates.len() {
-            let Aggregator::Statistic(Statistic::Avg, expr) = aggregates[at].aggregator.clone() else {
-                continue;
-            };
-            let ty = expr.ty(&rule.vars);
-            let (total, count) = (rule.fresh(ty), rule.fresh(Type::Int));
-            let parts = [(total, ty), (count, Type::Int)];
-            let mean =
-                Expr::Call(Op::Div, parts.map(|(var, ty)| widened(Expr::Var(var), ty, Type::Float)).into());
-            rule.head.args.iter_mut().for_each(|arg| substitute(arg, aggregates[at].result, &mean));
-            aggregates[at] = aggregate(total, Operator::Total, expr);
-            aggregates.push(aggregate(count, Operator::Total, number(1, Type::Int)));
-        }
-    }
-    rule.fold = fold;
 }
 
 /// Computes each group of aggregates as a factor of its own, and leaves the rule to join them.

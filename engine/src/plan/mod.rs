@@ -12,6 +12,7 @@
 //! hypergraph, `search` and `exact` find a `tree` of steps by their `cost`, and `emit` and `values` write it
 //! out. `streams` links the steps into pipelines. Costs rest on `estimate`, `literals` and `source`, which see the data only through `statistics`.
 
+mod averages;
 mod computed;
 mod cost;
 mod emit;

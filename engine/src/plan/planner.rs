@@ -45,7 +45,7 @@ impl Planner<'_> {
     /// Adds the steps of all rules, and returns the variable order of each if the steps record it.
     pub fn run(&mut self, sources: &[&Rule]) -> Result<Vec<Vec<Name>>> {
         let mut rules: Vec<Rule> = sources.iter().map(|&rule| rule.clone()).collect();
-        rules.iter_mut().for_each(layers::expand_averages);
+        rules.iter_mut().for_each(|rule| super::averages::expand(rule, &self.catalog));
         let mut tuples = Vec::new();
         if self.is_optimising && rules.len() > 1 {
             let column = |pred: &_, column, ty| self.catalog.range(pred, column, ty);
@@ -156,7 +156,9 @@ impl Planner<'_> {
                 || expr.ty(&rule.vars) == Type::Int && always_has_value(expr)
         };
         let may_lack_value = all.iter().filter_map(|aggregate| match &aggregate.aggregator {
-            Aggregator::Nested { expr, .. } if !is_sure(expr) => Some(expr.clone()),
+            Aggregator::Nested { expr, .. } | Aggregator::Statistic(_, expr) if !is_sure(expr) => {
+                Some(expr.clone())
+            }
             _ => None,
         });
         let may_lack_value: Vec<Expr> = may_lack_value.collect();

@@ -77,6 +77,8 @@ pub(crate) fn can_follow(factor: &Rule, reader: &Rule) -> bool {
         _ => false,
     };
     suits
+        && !factor.is_holistic()
+        && !reader.is_holistic()
         && first_key(factor).is_some()
         && slice_key(pred, reader).is_some()
         && !others.reads().contains(pred)

@@ -59,7 +59,9 @@ pub(super) fn find(rules: &[Rule], is_total: &dyn Fn(&Rule, &Expr) -> bool) -> V
 /// The expressions of a rule that has nothing but flat sums of ints or floats.
 fn sums(rule: &Rule) -> Option<Vec<&Expr>> {
     let sum = |aggregate| {
-        flat(aggregate).filter(|(op, expr)| *op == Operator::Total && expr.ty(&rule.vars) != Type::Complex)
+        flat(aggregate).filter(|(op, expr)| {
+            *op == Operator::Total && matches!(expr.ty(&rule.vars), Type::Int | Type::Float)
+        })
     };
     let exprs: Option<Vec<&Expr>> =
         aggregates(rule).iter().map(|aggregate| Some(sum(aggregate)?.1)).collect();

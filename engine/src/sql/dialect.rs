@@ -1,7 +1,7 @@
 //! How each dialect spells names, constants, types and a failure.
 
 use juggledb_lang::decimal;
-use juggledb_lang::ir::{Const, Name, Type};
+use juggledb_lang::ir::{Const, Name, Operator, Type};
 use rustc_hash::FxHashSet;
 
 use super::Dialect;
@@ -97,6 +97,17 @@ impl Dialect {
     pub(super) fn optional(self, text: &str, ty: Type) -> Result<String> {
         let (none, one) = (self.cast(&self.list(""), ty)?, self.cast(&self.list(text), ty)?);
         Ok(format!("CASE WHEN {text} IS NULL THEN {none} ELSE {one} END"))
+    }
+
+    /// The total, the least or the greatest of a function's contributions. It skips nulls.
+    pub(super) fn combined(self, op: Operator, value: &str, ty: Type) -> Result<String> {
+        match op {
+            _ if ty.is_optional() => {
+                self.optional(&self.combined(op, &self.element(value), ty.required())?, ty)
+            }
+            Operator::Total => self.cast(&format!("sum({value})"), ty),
+            _ => Ok(format!("{}({value})", extreme(op == Operator::Min, ty))),
+        }
     }
 
     /// A value as an answer shows it.

@@ -89,18 +89,28 @@ impl StepWriter<'_> {
     ) -> Result<Sql> {
         let (symbols, exprs): (Vec<_>, Vec<_>) = operands.unzip();
         let parts = exprs.into_iter().map(|expr| self.expr(expr, select)).collect::<Result<Vec<_>>>()?;
-        let is_negated = symbols[0] == "-";
-        let is_widened = !is_negated && parts.get(1).is_some_and(|next| !matches!(next.shape, Shape::Int(_)));
-        let mut text = if is_widened { parts[0].text.clone() } else { parts[0].wide() };
-        if is_negated {
-            text.insert_str(0, "0 - ");
-        }
-        symbols
-            .iter()
-            .zip(&parts)
-            .skip(1)
-            .for_each(|(symbol, part)| text += &format!(" {symbol} {}", part.text));
-        let sql = Sql::of(format!("({text})"), &parts);
+        let text = chained(&symbols, &parts);
+        let sql = Sql::of(text, &parts);
         Ok(Sql { may_be_nan: sql.may_be_nan || is_float && parts.len() > 1, ..sql })
     }
+}
+
+/// A parser nests a chain as deep as it is long, and gives up near a thousand. So a longer one than this is
+/// bracketed in groups.
+const LONGEST_CHAIN: usize = 64;
+
+fn chained(symbols: &[&str], parts: &[Sql]) -> String {
+    if parts.len() > LONGEST_CHAIN {
+        let groups = symbols.chunks(LONGEST_CHAIN).zip(parts.chunks(LONGEST_CHAIN));
+        let groups: Vec<Sql> = groups.map(|(symbols, parts)| Sql::sure(chained(symbols, parts))).collect();
+        return chained(&vec![if symbols[0] == "*" { "*" } else { "+" }; groups.len()], &groups);
+    }
+    let is_negated = symbols[0] == "-";
+    let is_widened = !is_negated && parts.get(1).is_some_and(|next| !matches!(next.shape, Shape::Int(_)));
+    let mut text = if is_widened { parts[0].text.clone() } else { parts[0].wide() };
+    if is_negated {
+        text.insert_str(0, "0 - ");
+    }
+    symbols.iter().zip(parts).skip(1).for_each(|(symbol, part)| text += &format!(" {symbol} {}", part.text));
+    format!("({text})")
 }

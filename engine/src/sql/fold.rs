@@ -1,6 +1,8 @@
 //! A whole step as a definition: its body's bindings, folded, and then its head.
 
-use juggledb_lang::ir::{Aggregate, Const, Direction, Expr, Fold, Operator, Type, Var};
+use juggledb_lang::ir::{
+    Aggregate, Aggregator, Const, Cut, Direction, Expr, Fold, Operator, Statistic, Type, Var,
+};
 
 use super::Dialect;
 use super::builtins::product;
@@ -19,6 +21,8 @@ const NEGLIGIBLE: i32 = -700;
 struct Folded {
     result: Var,
     op: Operator,
+    /// If set, it stands in place of `op`.
+    statistic: Option<Statistic>,
     ty: Type,
     value: Sql,
     witnesses: Vec<Var>,
@@ -38,9 +42,14 @@ impl StepWriter<'_> {
                 grouping = self.groups(keys, aggregates, *zero_if_empty, &mut select)?;
                 keys.iter().all(in_head)
             }
-            Fold::Sort { keys, index, by, .. } => {
-                self.sort(keys, *index, by, &mut select)?;
+            Fold::Sort { keys, index, by, cut: None } => {
+                self.list(keys, by, &mut select)?;
+                self.number(keys, *index, by, &mut select)?;
                 keys.iter().chain([index]).all(in_head)
+            }
+            Fold::Sort { keys, index, by, cut: Some(cut) } => {
+                self.cut(keys, *index, by, *cut, &mut select)?;
+                in_head(index) || keys.iter().all(in_head)
             }
         };
         let columns = rule.head.args.iter().map(|arg| {
@@ -58,15 +67,67 @@ impl StepWriter<'_> {
         Ok(relation)
     }
 
-    fn sort(&mut self, keys: &[Var], index: Var, by: &[(Var, Direction)], select: &mut Select) -> Result<()> {
+    /// Leaves the distinct values of the variables of a sort.
+    fn list(&mut self, keys: &[Var], by: &[(Var, Direction)], select: &mut Select) -> Result<()> {
         let mut vars: Vec<Var> = keys.iter().copied().chain(by.iter().map(|&(var, _)| var)).collect();
         vars.sort_unstable();
         vars.dedup();
         *select = self.project(select, &vars)?;
+        Ok(())
+    }
+
+    /// Leaves the rows that a cut keeps. Where the head has their places, `index` holds those.
+    fn cut(
+        &mut self,
+        keys: &[Var],
+        index: Var,
+        by: &[(Var, Direction)],
+        cut: Cut,
+        select: &mut Select,
+    ) -> Result<()> {
+        self.list(keys, by, select)?;
+        let shown: Vec<Var> = by[cut.ranks..].iter().map(|&(var, _)| var).collect();
+        let mut keep = |group: &[Var], least: usize, count: Option<usize>| {
+            self.number(group, index, by, select)?;
+            let place = select.var(index)?.text;
+            select.conditions.extend((least > 0).then(|| format!("{place} >= {least}")));
+            select.conditions.extend(count.map(|count| format!("{place} - {least} < {count}")));
+            Ok::<_, crate::Error>(())
+        };
+        if by[..cut.ranks].iter().any(|(var, _)| !shown.contains(var) && !keys.contains(var)) {
+            keep(&[keys, &shown].concat(), 0, Some(1))?;
+        }
+        keep(keys, cut.offset, cut.limit)?;
+        if !keys.is_empty() && self.rule.head.args.contains(&Expr::Var(index)) {
+            let mut keep_first = keys.iter().any(|key| !shown.contains(key));
+            for group in [&shown[..], &[]].into_iter().skip(usize::from(!keep_first)) {
+                self.number(group, index, by, select)?;
+                let place = select.var(index)?.text;
+                select.conditions.extend(std::mem::take(&mut keep_first).then(|| format!("{place} = 0")));
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives `index` each row's place in its group.
+    fn number(
+        &mut self,
+        keys: &[Var],
+        index: Var,
+        by: &[(Var, Direction)],
+        select: &mut Select,
+    ) -> Result<()> {
         let mut order = Vec::new();
         for &(var, direction) in by {
-            order.push(select.var(var)?.text + if direction == Direction::Descending { " DESC" } else { "" });
+            let (value, way) =
+                (select.var(var)?.text, if direction == Direction::Descending { " DESC" } else { "" });
+            order.push(match self.rule.ty(var).is_optional() {
+                true => format!("{}{way} NULLS LAST", self.dialect.element(&value)),
+                false => value + way,
+            });
         }
+        // Spark numbers rows only in some order.
+        order.extend(order.is_empty().then(|| "(SELECT 1)".into()));
         let number = format!("row_number() {} - 1", over(&select.texts(keys)?, &order));
         let mut columns = self.settle(select, vec![(self.dialect.cast(&number, Type::Int)?, Type::Int)])?;
         select.vars.insert(index, Sql::column(columns.remove(0)));
@@ -84,12 +145,15 @@ impl StepWriter<'_> {
     ) -> Result<String> {
         let mut folds = Vec::new();
         for aggregate in aggregates {
-            let (op, expr) = flat(aggregate).ok_or_else(|| self.dialect.cannot("this aggregate"))?;
+            let ((op, expr), statistic) = match &aggregate.aggregator {
+                Aggregator::Statistic(statistic, expr) => ((Operator::Total, expr), Some(statistic.clone())),
+                _ => (flat(aggregate).ok_or_else(|| self.dialect.cannot("this aggregate"))?, None),
+            };
             let is_one = matches!(expr, Expr::Const(Const::Int(1) | Const::Float(1.0)));
             let op = if op == Operator::Product && is_one { Operator::Max } else { op };
             let (value, ty) = (self.required(expr, select)?, expr.ty(&self.rule.vars));
             let (result, witnesses) = (aggregate.result, witnesses(aggregate));
-            folds.push(Folded { result, op, ty, value, witnesses, window: String::new() });
+            folds.push(Folded { result, op, statistic, ty, value, witnesses, window: String::new() });
         }
         self.add_windows(keys, &mut folds, select)?;
 
@@ -155,7 +219,15 @@ impl StepWriter<'_> {
         for fold in folds.iter().filter(|fold| needs_window(fold)) {
             let value = &fold.value.text;
             let best = format!("{value}{}", if fold.op == Operator::ArgMax { " DESC" } else { "" });
-            let order = [vec![best], select.texts(&fold.witnesses)?].concat();
+            let mut order = vec![best];
+            for (text, &var) in select.texts(&fold.witnesses)?.into_iter().zip(&fold.witnesses) {
+                let is_optional = self.rule.ty(var).is_optional();
+                order.push(if is_optional {
+                    format!("{} NULLS LAST", self.dialect.element(&text))
+                } else {
+                    text
+                });
+            }
             others.push(match fold.op {
                 Operator::LogSumExp => (format!("max({value}) {}", over(&keys, &[])), fold.ty),
                 _ => (format!("row_number() {}", over(&keys, &order)), Type::Int),
@@ -174,7 +246,22 @@ impl StepWriter<'_> {
     /// For a product, the list of its factors.
     fn aggregate(&self, fold: &Folded, is_total: bool) -> Result<String> {
         let (value, dialect) = (fold.value.wide(), self.dialect);
+        if let Some(statistic) = &fold.statistic {
+            return Ok(match statistic {
+                Statistic::Avg => format!("avg({value})"),
+                Statistic::Variance => format!("var_samp({value})"),
+                Statistic::Stddev => format!("stddev_samp({value})"),
+                Statistic::Quantile(at) => format!("percentile_cont({at:?}) WITHIN GROUP (ORDER BY {value})"),
+                Statistic::Join(between) if dialect == Dialect::Spark => {
+                    format!("array_join(array_sort(collect_list({value})), {})", dialect.string(between))
+                }
+                Statistic::Join(between) => {
+                    format!("string_agg({value}, {} ORDER BY {value})", dialect.string(between))
+                }
+            });
+        }
         Ok(match fold.op {
+            op if fold.ty.is_optional() => dialect.combined(op, &value, fold.ty)?,
             Operator::Total if fold.value.shape == Shape::Int(1) => "count(*)".into(),
             Operator::Total if is_total => dialect.cast(&format!("COALESCE(sum({value}), 0)"), fold.ty)?,
             Operator::Total => dialect.cast(&format!("sum({value})"), fold.ty)?,

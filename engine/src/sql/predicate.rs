@@ -158,10 +158,7 @@ impl<'a> ScriptWriter<'a> {
         let (all, whole) = (self.concatenated(schema, parts)?, self.fresh(schema, ""));
         let (mut items, last) = (all.of("t"), all.types.len() - 1);
         let (value, ty) = (items.remove(last), all.types[last]);
-        let folded = match operator {
-            Combine::Total => self.dialect.cast(&format!("sum({value})"), ty)?,
-            _ => format!("{}({value})", extreme(operator == Combine::Min, ty)),
-        };
+        let folded = self.dialect.combined(operator.operator(), &value, ty)?;
         let mut clauses = format!("\nFROM {} AS t{}", all.name, clause("GROUP BY", &items, ", "));
         if (operator, ty) == (Combine::Total, Type::Float) {
             clauses += &format!("\nHAVING {} IS NOT NULL", self.dialect.without_nan(&folded));

@@ -93,18 +93,23 @@ impl ScriptWriter<'_> {
     fn query(&mut self, query: &Query, checks: &[String]) -> Result<()> {
         let (rule, mut parts) = (&query.rule, Default::default());
         self.add_rules(&mut parts, std::slice::from_ref(rule))?;
-        let (name, types, names) =
-            (rule.head.pred.name().clone(), query.types.clone(), Some(query.columns.clone()));
+        let (name, types) = (rule.head.pred.name().clone(), rule.head_types());
+        // With `order by`, the first column holds each row's place.
+        let places = types.len() - query.types.len();
+        let names = Some([&vec!["place".into(); places], &query.columns[..]].concat());
         let answer =
             self.combine(&Schema { name, types, names, is_function: rule.head.is_function }, parts)?;
         let (mut items, headings) = (Vec::new(), self.dialect.headings(&query.columns)?);
-        for ((column, heading), &ty) in answer.of("t").iter().zip(headings).zip(&query.types) {
+        for ((column, heading), &ty) in answer.of("t")[places..].iter().zip(headings).zip(&query.types) {
             items.push(format!("{} AS {heading}", self.dialect.shown(column, ty)));
         }
-        let order: Vec<String> = (1..)
+        let mut order: Vec<String> = (1..)
             .zip(&query.types)
             .map(|(position, ty)| format!("{position}{}", if ty.is_optional() { " NULLS LAST" } else { "" }))
             .collect();
+        if places > 0 {
+            order = answer.of("t")[..places].to_vec();
+        }
         let list = if items.is_empty() { "TRUE AS holds".into() } else { items.join(", ") };
         let clauses = clause("WHERE", checks, "\n  AND ") + &clause("ORDER BY", &order, ", ");
         let comment = format!("query of line {}", rule.origin.line_and_column().0);

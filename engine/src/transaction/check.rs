@@ -47,7 +47,12 @@ impl Environment for Scope<'_> {
     }
 
     fn parameter(&self, name: &str) -> Option<Parameter> {
-        self.request.parameters.get(name).cloned().map(Parameter::Value)
+        let list = || self.request.lists.get(name).cloned().map(Parameter::List);
+        self.request.parameters.get(name).cloned().map(Parameter::Value).or_else(list)
+    }
+
+    fn is_strict(&self) -> bool {
+        self.request.is_strict
     }
 
     fn sniff(&mut self, import: &Transfer) -> Result<Option<Columns>> {

@@ -50,6 +50,9 @@ impl Session {
             }
             draft => draft?,
         };
+        if let Some(warning) = draft.program.warnings.first().filter(|_| request.is_strict) {
+            return Err(warning.clone().into());
+        }
         // A program without a block adds its rules, though its writer may have meant to replace some.
         let heads = draft
             .program

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use juggledb_lang::ir::{Const, Name, Pred, Schema, Type};
+use juggledb_lang::ir::{Const, Expr, Name, Op, Pred, Rule, Schema, Type};
 use juggledb_lang::{Environment, Parameter, Parsed, Query, Statement};
 use juggledb_storage::Trie;
 use rustc_hash::FxHashMap;
@@ -23,6 +23,8 @@ pub(crate) struct Lookup {
     /// The stored predicates that it reads.
     reads: Vec<Pred>,
     parameters: Vec<Pred>,
+    /// The types that it reads strings as.
+    dates: Vec<Type>,
     tables: Tables,
 }
 
@@ -44,8 +46,15 @@ impl Lookup {
             query: query.clone(),
             reads,
             parameters: late,
+            dates: dates_read(&query.rule),
             tables: Tables::default(),
         })
+    }
+
+    /// Whether it stands these values. Only the checker can say whether a string that is no date should be one.
+    pub fn takes(&self, parameters: &FxHashMap<Name, Const>) -> bool {
+        let strings = || parameters.values().filter(|value| value.ty() == Type::String);
+        self.dates.iter().all(|&ty| strings().all(|text| text.converted(ty).is_some()))
     }
 
     /// The state's catalog and the parameters' types are those that it was made for.
@@ -65,6 +74,20 @@ impl Lookup {
         self.tables.clear();
         found(&self.query, &answers?[0], cx)
     }
+}
+
+fn dates_read(rule: &Rule) -> Vec<Type> {
+    let mut exprs: Vec<&Expr> = rule.head.args.iter().chain(rule.folded_exprs()).collect();
+    rule.body.iter().for_each(|literal| literal.walk(&mut |literal| exprs.extend(literal.exprs())));
+    let mut types = Vec::new();
+    for expr in exprs {
+        expr.walk(&mut |expr| {
+            if let Expr::Call(Op::ParseDate | Op::ParseDateTime, _) = expr {
+                types.push(expr.ty(&rule.vars));
+            }
+        });
+    }
+    types
 }
 
 struct Late<'a> {

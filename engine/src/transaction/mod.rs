@@ -45,6 +45,9 @@ pub(crate) struct Request {
     /// The block that it replaces.
     pub block: Option<Name>,
     pub parameters: FxHashMap<Name, Const>,
+    /// The parameters that are lists.
+    pub lists: FxHashMap<Name, Vec<Const>>,
+    pub is_strict: bool,
     pub files: Files,
     pub started: Instant,
 }

@@ -13,6 +13,7 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::exec;
 use crate::formats::{self, Staged};
+use crate::sorted::sorted_rows;
 use crate::table::Table;
 
 impl Session {
@@ -46,9 +47,11 @@ impl Session {
                 answers.push(found(query, &table, cx).map_err(|error| error.at(&query.rule.origin))?);
             }
             for (export, path, options) in targets {
-                let (schema, rows) = (session.known(&export.pred)?, &tables[&export.pred.clone().into()]);
+                let (schema, rows) =
+                    (session.known(&export.pred)?, sorted_rows(&tables[&export.rows().clone().into()], cx)?);
+                let rows = if export.order.is_some() { rows.without_places() } else { rows };
                 exports.push(
-                    formats::export(&path, &options, schema, &crate::sorted::sorted_rows(rows, cx)?, cx)
+                    formats::export(&path, &options, schema, &rows, cx)
                         .map_err(|error| error.at(&export.origin))?,
                 );
             }
@@ -61,7 +64,7 @@ impl Session {
         for statement in statements {
             match statement {
                 Statement::Query(query) => wanted.push(query.rule.clone()),
-                Statement::Export(export) => whole.push(export.pred.clone().into()),
+                Statement::Export(export) => whole.push(export.rows().clone().into()),
                 Statement::Update(_) => {}
             }
         }
@@ -75,11 +78,14 @@ pub(super) fn found(query: &Query, table: &Table, cx: Context) -> Result<Found> 
         exec::check_keys(query.rule.head.pred.name(), &query.rule.head_types(), table, cx)
             .map_err(|error| error.at(&query.rule.origin))?;
     }
-    let rows = crate::sorted::sorted_rows(table, cx)?;
+    // With `order by`, the first column holds each row's place.
+    let places = table.layouts.len() - query.types.len();
+    let rows = sorted_rows(table, cx)?;
+    let rows = if places > 0 { rows.without_places() } else { rows };
     let mut strings = FxHashMap::default();
     for column in (0..query.types.len()).filter(|&column| query.types[column].required() == Type::String) {
         cx.control.check()?;
-        let level = table.level_of(column);
+        let level = table.level_of(column + places) - places;
         for id in (0..rows.len()).map(|row| rows.word(row, level)).filter(|&id| id != crate::table::NULL) {
             if let Entry::Vacant(entry) = strings.entry(id) {
                 entry.insert(cx.strings.get(id)?.into());

@@ -57,6 +57,8 @@ fn section(whole: &Request, range: Range<usize>, block: Option<Name>, cx: Contex
     let text = "\n".repeat(text[..range.start].matches('\n').count()) + &text[range];
     let source = Arc::new(Source { name: name.clone(), text });
     Ok(Request {
+        lists: whole.lists.clone(),
+        is_strict: false,
         parsed: juggledb_lang::parse(source.clone(), &|| cx.control.check())?,
         source,
         block,

@@ -6,6 +6,7 @@ mod maintenance;
 mod queries;
 mod rows;
 mod scans;
+mod tables;
 mod threads;
 mod transactions;
 mod upkeep;

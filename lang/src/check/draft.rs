@@ -4,6 +4,7 @@
 //! spans, and an atom's argument may still be any expression.
 
 use super::predicates::PredId;
+use super::resolve::Scope;
 
 use crate::ir::{Builtin, Cmp, Combine, Const, Direction, Name, Operator, Sign, Span, Statistic, Type, Var};
 use crate::syntax::tree::{Number, Scale, Spanned};
@@ -12,6 +13,11 @@ pub(super) struct Draft {
     pub head: Head,
     pub fold: Fold,
     pub body: Vec<Literal>,
+    pub order: Option<Order>,
+    /// Its aggregates with `where`, each after those within it.
+    pub inner: Vec<Inner>,
+    /// Where it gives columns by name.
+    pub fields: Vec<Span>,
     pub vars: Vec<Variable>,
     /// The predicates that it reads, with repeats.
     pub reads: Vec<PredId>,
@@ -19,6 +25,23 @@ pub(super) struct Draft {
     pub assertions: Vec<(Spanned<Var>, Type)>,
     /// Of the whole statement.
     pub span: Span,
+}
+
+/// A key is the number of one of the head's columns, or of one of `extra`, which follow those.
+pub(super) struct Order {
+    pub extra: Vec<Expr>,
+    pub by: Vec<(usize, Direction)>,
+    pub per: Vec<usize>,
+    pub limit: Option<usize>,
+    pub offset: usize,
+}
+
+pub(super) struct Inner {
+    pub body: Vec<Literal>,
+    pub aggregate: Aggregate,
+    /// The variables that it has and that are bound outside it.
+    pub shared: Vec<Var>,
+    pub scope: Scope,
 }
 
 pub(super) struct Head {
@@ -37,8 +60,8 @@ pub(super) struct Variable {
     /// Of its first occurrence.
     pub span: Span,
     pub occurrences: u32,
-    /// The number of negations around its scope.
-    pub negations: u32,
+    /// Of the conjunction that it belongs to.
+    pub scope: Scope,
     pub role: Role,
 }
 
@@ -54,7 +77,7 @@ pub(super) enum Role {
 pub(super) type Expr = Spanned<ExprKind>;
 
 #[derive(Clone)]
-#[expect(dead_code)]
+
 pub(super) enum ExprKind {
     Var(Var),
     /// The variable that stands for `f[k]`. In another atom's column it may widen, as `Var` may not.
@@ -96,12 +119,31 @@ pub(super) struct Aggregate {
 pub(super) enum Aggregator {
     Nested(Vec<Layer>, Expr),
     Statistic(Statistic, Expr),
+    /// Of the bindings, or of those at which a variable is not null.
+    Count(Option<Var>),
     CountDistinct(Vec<Var>),
 }
 
 pub(super) struct Layer {
     pub op: Operator,
     pub vars: Vec<(Spanned<Var>, Option<PredId>)>,
+}
+
+impl Draft {
+    pub fn has_branches(&self) -> bool {
+        self.body.iter().any(|literal| matches!(literal, Literal::Or(_)))
+    }
+}
+
+impl Aggregator {
+    /// Whether it is 0 over nothing.
+    pub fn is_sum(&self) -> bool {
+        match self {
+            Aggregator::Nested(layers, _) => layers[0].op == Operator::Total,
+            Aggregator::Count(_) | Aggregator::CountDistinct(_) => true,
+            Aggregator::Statistic(..) => false,
+        }
+    }
 }
 
 impl Expr {

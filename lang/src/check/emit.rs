@@ -3,17 +3,18 @@
 
 use std::sync::Arc;
 
-use super::coerce::{Typed, misfit};
+use super::coerce::{Typed, present};
 use super::draft::{self, Draft, ExprKind, Role};
 use super::infer::Typing;
+use super::lower::{self, Helpers, Pending, name_results};
 use super::predicates::{PredId, Predicates};
 use super::typed::{CONVERT, Typer, fitted};
 use super::untangle::untangle;
 use crate::diagnostic::Kind;
 use crate::fault::{Fault, Result};
 use crate::ir::{
-    self, Aggregate, Aggregator, Atom, Cmp, Expr, Fold, Head, Layer, Literal, Origin, Source, Span, Term,
-    Type, Var, VarInfo,
+    self, Aggregator, Atom, Cmp, Const, Expr, Fold, Head, Literal, Op, Origin, Source, Span, Term, Type, Var,
+    VarInfo,
 };
 use crate::program::QUERY;
 
@@ -25,14 +26,20 @@ pub(super) fn typing<'a>(draft: &'a Draft, predicates: &'a Predicates) -> Result
     if untyped.is_empty() { Ok(typing) } else { Err(unbound(draft, &typing, &untyped)) }
 }
 
-pub(super) fn rule(draft: &Draft, predicates: &Predicates, source: &Arc<Source>) -> Result<ir::Rule> {
+/// The rules that it needs beside itself go to `helpers`.
+pub(super) fn rule(
+    draft: &Draft,
+    predicates: &Predicates,
+    source: &Arc<Source>,
+    helpers: &mut Helpers,
+) -> Result<ir::Rule> {
     let typing = typing(draft, predicates)?;
     let vars = draft.vars.iter().zip(typing.types.iter().flatten());
     let vars = vars.map(|(var, &ty)| VarInfo { name: var.name.clone(), ty }).collect();
-    let mut emitter = Emitter { draft, predicates, vars };
+    let mut emitter = Emitter { draft, predicates, typing: &typing, vars, inner: Vec::new() };
     for (var, ty) in &draft.assertions {
         let found = emitter.vars[var.node.index()].ty;
-        if found != *ty {
+        if found != *ty && found != ty.required() {
             return Err(Fault::mistyped(
                 var.span,
                 format!("this is {}, not {}", found.with_article(), ty.with_article()),
@@ -40,18 +47,36 @@ pub(super) fn rule(draft: &Draft, predicates: &Predicates, source: &Arc<Source>)
             .hint("a type on the right of `->` must agree with the predicates on the left"));
         }
     }
+    for inner in &draft.inner {
+        let pending = emitter.inner(inner, helpers.name())?;
+        helpers.pending.push(pending);
+    }
     let body = emitter.conjunction(&draft.body)?;
     let (fold, head) = (emitter.fold()?, emitter.head()?);
     let origin = Origin { source: source.clone(), span: draft.span };
-    let mut rule = ir::Rule { head, fold, body, vars: emitter.vars, origin };
-
-    let mut free = rule.unbound_vars();
-    if !free.is_empty() {
+    let mut rule = ir::Rule { head, fold: fold.plain(), body, vars: emitter.vars, origin };
+    let check = |rule: &ir::Rule| match &rule.unbound_vars()[..] {
+        [] => Ok(()),
+        free => Err(unbound(draft, &typing, free)),
+    };
+    if let (lower::Fold::Done(Fold::Each), None, true) = (&fold, &draft.order, draft.inner.is_empty()) {
+        check(&rule)?;
+    } else {
+        let whole = |rule: &ir::Rule| {
+            let mut whole = rule.clone();
+            name_results(&mut whole.head, &fold);
+            whole.body.extend(fold.bindings());
+            whole
+        };
+        let free = whole(&rule).unbound_vars();
         bind_by_domains(&mut rule, &free);
-        free = rule.unbound_vars();
-    }
-    if !free.is_empty() {
-        return Err(unbound(draft, &typing, &free));
+        check(&whole(&rule))?;
+        helpers.define_inner(&whole(&rule), rule.body.len(), &check)?;
+        rule.fold = Fold::Each;
+        match &draft.order {
+            Some(order) => helpers.order(&mut rule, fold, order, draft.head.pred.is_none())?,
+            None => helpers.skip_nulls(&mut rule, fold)?,
+        }
     }
     untangle(&mut rule)?;
     Ok(rule)
@@ -100,15 +125,46 @@ pub(super) fn unordered(span: Span) -> Fault {
     Fault::mistyped(span, "complex numbers have no order").hint("compare `complex:abs[z]` or `complex:re[z]`")
 }
 
-struct Emitter<'a> {
-    draft: &'a Draft,
-    predicates: &'a Predicates,
-    vars: Vec<VarInfo>,
+pub(super) struct Emitter<'a> {
+    pub draft: &'a Draft,
+    pub predicates: &'a Predicates,
+    typing: &'a Typing<'a>,
+    pub vars: Vec<VarInfo>,
+    inner: Vec<Typed>,
 }
 
 impl Emitter<'_> {
-    fn typer(&self) -> Typer<'_> {
-        Typer { predicates: self.predicates, vars: &self.vars, inner: &[] }
+    pub fn typer(&self) -> Typer<'_> {
+        Typer { predicates: self.predicates, vars: &self.vars, inner: &self.inner }
+    }
+
+    pub fn fresh(&mut self, ty: Type) -> Var {
+        self.vars.push(VarInfo { name: None, ty });
+        Var(self.vars.len() as u32 - 1)
+    }
+
+    /// An inner aggregate, which the rest of the rule reads as the function `pred`.
+    fn inner(&mut self, inner: &draft::Inner, pred: ir::Pred) -> Result<Pending> {
+        self.refuse_complex(inner.shared.iter().copied(), complex_key)?;
+        let (body, folded) = (self.conjunction(&inner.body)?, self.aggregate(&inner.aggregate)?);
+        let (ty, is_sum) = (self.vars[folded.named.index()].ty, inner.aggregate.aggregator.is_sum());
+        // A recursion by steps has its step first.
+        let mut step = Vec::new();
+        self.draft.head.args.iter().take(1).for_each(|arg| arg.for_each_var(&mut |var| step.push(var)));
+        let mut shared = inner.shared.clone();
+        shared.sort_by_key(|var| !step.contains(var));
+        let found =
+            Expr::Lookup { pred: pred.clone(), keys: shared.iter().copied().map(Expr::Var).collect(), ty };
+        let expr = match Const::Int(0).converted(ty).filter(|_| is_sum).map(Expr::Const) {
+            // `orelse` would replace a null too.
+            Some(zero) if ty.is_optional() => {
+                Expr::Call(Op::If(Cmp::Eq), vec![found.clone(), found.clone(), found, zero])
+            }
+            Some(zero) => Expr::OrElse(vec![found, zero]),
+            None => found,
+        };
+        self.inner.push(Typed { expr, ty });
+        Ok(Pending { pred, shared, body, folded, is_sum })
     }
 
     fn conjunction(&mut self, literals: &[draft::Literal]) -> Result<Vec<Literal>> {
@@ -139,6 +195,18 @@ impl Emitter<'_> {
         out: &mut Vec<Literal>,
     ) -> Result<()> {
         let [left, right] = self.typer().sides(cmp, left, right)?;
+        // Between a required variable and an optional one, either may be the first to be known.
+        for (side, other) in [(&left, &right), (&right, &left)] {
+            if let (Cmp::Eq, Expr::Call(Op::Present, args)) = (cmp, side)
+                && let [required @ Expr::Var(_)] = &args[..]
+            {
+                out.push(Literal::Compare(
+                    cmp,
+                    required.clone(),
+                    Expr::Call(Op::Required, vec![other.clone()]),
+                ));
+            }
+        }
         out.push(Literal::Compare(cmp, left, right));
         Ok(())
     }
@@ -177,6 +245,13 @@ impl Emitter<'_> {
         out: &mut Vec<Literal>,
     ) -> Result<Term> {
         let typed = self.typer().meeting(arg, ty)?;
+        if let Expr::Var(var) = typed.expr
+            && typed.ty != ty
+            && typed.ty.required() == ty.required()
+            && typed.ty != Type::NULL
+        {
+            return Ok(Term::Var(self.counterpart(var, ty, out)));
+        }
         if let ExprKind::Var(var) = arg.node
             && typed.ty != ty
         {
@@ -192,6 +267,7 @@ impl Emitter<'_> {
                 CONVERT
             }));
         }
+        let typed = if ty.is_optional() || typed.ty == Type::NULL { typed } else { typed.required() };
         if is_value && ty != typed.ty && ty.widens_to(typed.ty) {
             return self.equal_to(typed, ty, arg.span, out).map(Term::Var);
         }
@@ -202,10 +278,20 @@ impl Emitter<'_> {
         })
     }
 
+    /// A new variable that is equal to `var`, for a column of type `ty`. Of the two types just one is optional.
+    fn counterpart(&mut self, var: Var, ty: Type, out: &mut Vec<Literal>) -> Var {
+        let own = self.fresh(ty);
+        let [required, optional] = if ty.is_optional() { [var, own] } else { [own, var] }.map(Expr::Var);
+        if !ty.is_optional() || self.typing.has_other_source(var) {
+            out.push(Literal::Compare(Cmp::Eq, optional.clone(), present(required.clone())));
+        }
+        out.push(Literal::Compare(Cmp::Eq, required, Expr::Call(Op::Required, vec![optional])));
+        own
+    }
+
     /// A new variable of type `ty`, which a new literal makes equal to `value`. That has the same or a wider type.
     fn equal_to(&mut self, value: Typed, ty: Type, span: Span, out: &mut Vec<Literal>) -> Result<Var> {
-        let var = Var(self.vars.len() as u32);
-        self.vars.push(VarInfo { name: None, ty });
+        let var = self.fresh(ty);
         out.push(Literal::Compare(
             Cmp::Eq,
             Typed { expr: Expr::Var(var), ty }.to(value.ty, span)?,
@@ -229,94 +315,19 @@ impl Emitter<'_> {
                 }
             });
         }
-        let (pred, is_function) = match head.pred.map(|pred| &self.predicates[pred]) {
-            Some(pred) => (pred.name.clone().into(), pred.is_function && args.len() == pred.types.len()),
-            None => (QUERY.into(), head.is_function),
+        let is_function = match head.pred.map(|pred| &self.predicates[pred]) {
+            Some(pred) => pred.is_function && args.len() == pred.types.len(),
+            None => head.is_function,
         };
+        if let Some(order) = &self.draft.order {
+            for key in &order.extra {
+                args.push(self.typer().expr(key)?.expr);
+            }
+            if args.iter().any(|arg| arg.ty(&self.vars) == Type::Complex) {
+                return Err(unordered(self.draft.span));
+            }
+        }
+        let pred = head.pred.map_or(QUERY.into(), |pred| self.predicates[pred].name.clone().into());
         Ok(Head { pred, args, is_function, combine: head.combine })
     }
-
-    fn refuse_complex(&self, mut vars: impl Iterator<Item = Var>, fault: fn(Span) -> Fault) -> Result<()> {
-        let found = vars.find(|var| self.vars[var.index()].ty == Type::Complex);
-        found.map_or(Ok(()), |var| Err(fault(self.draft.vars[var.index()].span)))
-    }
-
-    fn fold(&self) -> Result<Fold> {
-        Ok(match &self.draft.fold {
-            draft::Fold::Each => Fold::Each,
-            draft::Fold::Groups { keys, aggregates, zero_if_empty } => {
-                self.refuse_complex(keys.iter().copied(), complex_key)?;
-                let aggregates =
-                    aggregates.iter().map(|aggregate| self.aggregate(aggregate)).collect::<Result<_>>()?;
-                Fold::Groups { keys: keys.clone(), aggregates, zero_if_empty: *zero_if_empty }
-            }
-            draft::Fold::Sort { keys, index, by } => {
-                self.refuse_complex(keys.iter().copied(), complex_key)?;
-                self.refuse_complex(by.iter().map(|(var, _)| *var), unordered)?;
-                Fold::Sort { keys: keys.clone(), index: *index, by: by.clone(), cut: None }
-            }
-        })
-    }
-
-    fn aggregate(&self, aggregate: &draft::Aggregate) -> Result<Aggregate> {
-        let result = aggregate.result;
-        let aggregator = match &aggregate.aggregator {
-            draft::Aggregator::CountDistinct(vars) => {
-                self.refuse_complex(vars.iter().copied(), complex_key)?;
-                Aggregator::CountDistinct(vars.clone())
-            }
-            draft::Aggregator::Statistic(statistic, expr) => {
-                let typed = self.typer().expr(expr)?;
-                check_folds(
-                    statistic.name(),
-                    statistic.takes().gives(typed.ty).is_some(),
-                    typed.ty,
-                    expr.span,
-                )?;
-                Aggregator::Statistic(statistic.clone(), typed.expr)
-            }
-            draft::Aggregator::Nested(written, expr) => {
-                let typed = self.typer().expr(expr)?;
-                let layers = written
-                    .iter()
-                    .map(|layer| self.layer(layer, typed.ty, expr.span))
-                    .collect::<Result<_>>()?;
-                Aggregator::Nested { layers, expr: typed.to(self.vars[result.index()].ty, expr.span)? }
-            }
-        };
-        Ok(Aggregate { result, aggregator })
-    }
-
-    fn layer(&self, layer: &draft::Layer, ty: Type, span: Span) -> Result<Layer> {
-        let fits = layer.op.takes().gives(ty).is_some();
-        check_folds(
-            self.draft.head.combine.map_or(layer.op.name(), |combine| combine.symbol()),
-            fits,
-            ty,
-            span,
-        )?;
-        self.refuse_complex(layer.vars.iter().map(|(var, _)| var.node), complex_key)?;
-        let mut vars = Vec::with_capacity(layer.vars.len());
-        for (var, domain) in &layer.vars {
-            if let Some(domain) = *domain {
-                let (wanted, found) = (self.typer().column_type(domain, 0), self.vars[var.node.index()].ty);
-                if wanted != found {
-                    return Err(misfit(&self.predicates[domain].describe(0), wanted, found, var.span));
-                }
-            }
-            vars.push((var.node, domain.map(|domain| self.predicates[domain].name.clone().into())));
-        }
-        Ok(Layer { op: layer.op, vars })
-    }
-}
-
-fn check_folds(aggregator: &str, fits: bool, ty: Type, span: Span) -> Result<()> {
-    if fits {
-        return Ok(());
-    }
-    Err(Fault::mistyped(span, format!("`{aggregator}` cannot take {}", ty.with_article())).hint(match ty {
-        Type::Complex => "take `complex:abs[z]` or `complex:re[z]`",
-        Type::String => "it takes numbers; `string:float:convert[s]` reads one from a string",
-        _ => "it takes numbers; `count()` counts bindings",
-    }))
 }

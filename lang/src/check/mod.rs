@@ -1,33 +1,40 @@
 //! From syntax trees to checked programs.
 //!
 //! Each pass goes over all the texts before the next begins: declare, define, sniff undeclared
-//! imports, draft the rules, infer the types, and emit.
+//! imports, name the columns, draft the rules, infer the types, and emit.
 
+mod aggregates;
 mod assemble;
+mod calls;
 mod coerce;
+mod conditions;
 mod draft;
 mod emit;
+mod fields;
+mod folds;
 mod heads;
 mod infer;
+mod lower;
+mod ordering;
 mod predicates;
 mod resolve;
 mod typed;
 mod untangle;
+mod warnings;
 
 use std::sync::Arc;
-
-use rustc_hash::FxHashSet;
 
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::environment::Environment;
 use crate::fault::{Fault, Result};
-use crate::ir::{Schema, Source, Span, Type};
+use crate::ir::{Schema, Source, Span, Type, Var};
 use crate::program::{Action, Checked, QUERY, is_transient};
 use crate::syntax::implication::{Implication, can_be_hidden};
-use crate::syntax::tree::{Clause, FormulaKind, Spanned, check_arity};
+use crate::syntax::tree::{Asked, Clause, FormulaKind, Spanned, Transfer, check_arity};
 use crate::syntax::{Parsed, parse};
-use assemble::Assembler;
+use assemble::{Assembler, MOST_WARNINGS};
 use draft::Draft;
+pub use lower::is_helper;
 use predicates::{Host, PredId, Predicates, Usage, nearest};
 use resolve::Resolver;
 
@@ -59,12 +66,23 @@ pub fn check<E: Environment>(texts: &[&Parsed], environment: &mut E) -> Result<C
     }
 
     let environment = &*environment;
+    fields::name_columns(clauses().map(|(_, clause)| clause), &mut predicates, environment);
     let mut drafts: Vec<Vec<Draft>> = Vec::new();
     for (text, clause) in clauses() {
         environment.poll()?;
-        drafts.push(draft_clause(clause, &mut predicates, environment).map_err(located(text))?);
+        drafts.push(draft_clause(clause, false, &mut predicates, environment).map_err(located(text))?);
     }
-    infer::settle(&drafts.iter().flatten().collect::<Vec<_>>(), &mut predicates, &|| environment.poll())?;
+    // `null` is a variable until the types show that it is none.
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        infer::settle(&drafts.iter().flatten().collect::<Vec<_>>(), &mut predicates, &|| environment.poll())?;
+        for ((text, clause), drafts) in clauses().zip(&mut drafts) {
+            if drafts.iter().any(|draft| null_is_constant(draft, &predicates, &texts[text].source)) {
+                *drafts = draft_clause(clause, true, &mut predicates, environment).map_err(located(text))?;
+                has_changed = true;
+            }
+        }
+    }
     if let Some((text, fault)) = ill_typed(&predicates).or_else(|| hidden_type(&predicates, environment)) {
         // An unbound variable leaves a column without a type too, and is the better thing to report.
         let is_typed = |pred: &PredId| predicates[*pred].types.iter().all(Option::is_some);
@@ -76,20 +94,31 @@ pub fn check<E: Environment>(texts: &[&Parsed], environment: &mut E) -> Result<C
         return Err(located(text)(fault));
     }
 
-    clauses().for_each(|(_, clause)| name_columns(clause, &mut predicates, environment));
-
     let mut drafts = drafts.into_iter();
-    let mut programs = Vec::with_capacity(texts.len());
+    let (mut programs, mut schemas) = (Vec::with_capacity(texts.len()), Vec::new());
     for (text, parsed) in texts.iter().enumerate() {
-        let mut assembler = Assembler::new(&parsed.source, &mut predicates, environment);
+        let mut assembler =
+            Assembler::new(&parsed.source, &mut predicates, environment, environment.is_strict());
         for (clause, drafts) in parsed.clauses.iter().zip(&mut drafts) {
             environment.poll()?;
             assembler.clause(clause, &drafts).map_err(located(text))?;
         }
-        programs.push(assembler.finish());
+        let (program, helpers) = assembler.finish();
+        programs.push(program);
+        schemas.extend(helpers);
     }
-    let named = predicates.list.iter().filter(|pred| !pred.name.starts_with('$'));
-    Ok(Checked { schemas: named.map(|pred| (pred.name.clone(), pred.schema())).collect(), programs })
+    for (text, warning) in
+        warnings::of_predicates(&predicates, &|| environment.predicates(), environment.is_strict())
+    {
+        if programs[text].warnings.len() < MOST_WARNINGS {
+            programs[text].warnings.push(warning.within(&texts[text].source));
+        }
+    }
+    let named = predicates.list.iter().filter(|pred| !pred.name.starts_with('$')).map(|pred| pred.schema());
+    Ok(Checked {
+        schemas: named.chain(schemas).map(|schema| (schema.name.clone(), schema)).collect(),
+        programs,
+    })
 }
 
 /// Parses and checks one text, called `main.logic`, that has no parameters and reads no files.
@@ -120,13 +149,14 @@ fn define(clause: &Spanned<Clause>, text: usize, predicates: &mut Predicates, ho
         }
         Clause::Rule(rule) => {
             for Spanned { node: head, .. } in &rule.heads {
-                if head.action != Some(Action::Delete) && &*head.pred.node != QUERY {
+                if head.action != Some(Action::Delete) && &*head.pred.node != QUERY && head.labels.is_none() {
                     let (name, span) = (&head.pred.node, head.pred.span);
-                    predicates.define(
+                    let pred = predicates.define(
                         Usage { name, arity: head.args.len(), brackets: head.is_function, span },
                         text,
                         host,
                     )?;
+                    predicates[pred].is_derived |= head.action.is_none() && rule.body.is_some();
                 }
             }
         }
@@ -182,28 +212,68 @@ fn declare_it(name: &str) -> String {
     format!("declare it, as in `{name}(x, y) -> int(x), string(y).`")
 }
 
-/// One draft for each head, query or constraint.
+/// One draft for each head, query or constraint. `has_null` says that `null` is the constant.
 fn draft_clause(
     clause: &Spanned<Clause>,
+    has_null: bool,
     predicates: &mut Predicates,
     host: &dyn Host,
 ) -> Result<Vec<Draft>> {
     let span = clause.span;
-    match &clause.node {
-        Clause::Rule(rule) => rule
-            .heads
-            .iter()
-            .map(|head| Resolver::new(predicates, host).rule(rule, &head.node, span))
-            .collect(),
-        Clause::Query(body) => Ok(vec![Resolver::new(predicates, host).question(body, &[], &[], span)?]),
+    let (body, order) = match &clause.node {
+        Clause::Rule(rule) => {
+            let mut drafts = Vec::with_capacity(rule.heads.len());
+            for head in &rule.heads {
+                let head = predicates.positional(&head.node, host)?;
+                drafts.push(Resolver::new(predicates, host, has_null).rule(rule, &head, span)?);
+            }
+            return Ok(drafts);
+        }
         Clause::Implication(left, right) => {
             let sides = predicates.implication(left, right.as_ref());
             failed_declaration(&sides, predicates, host)?;
-            Ok(vec![Resolver::new(predicates, host).question(left, &sides.conditions, &sides.types, span)?])
+            let mut resolver = Resolver::new(predicates, host, has_null);
+            resolver.is_declaration = sides.declaration().is_some();
+            return Ok(vec![resolver.question(left, &sides.conditions, &sides.types, None, span)?]);
         }
-        Clause::Facts(group) => predicates.read(assemble::usage_of(group, span), host).map(|_| Vec::new()),
-        Clause::Import(_) | Clause::Export(_) => Ok(Vec::new()),
+        Clause::Facts(group) => {
+            return predicates.read(assemble::usage_of(group, span), host).map(|_| Vec::new());
+        }
+        Clause::Import(_) => return Ok(Vec::new()),
+        Clause::Export(export) if export.order.is_none() => {
+            predicates
+                .find(&export.pred.node, host)
+                .into_iter()
+                .for_each(|pred| predicates[pred].is_read = true);
+            return Ok(Vec::new());
+        }
+        Clause::Query(Asked::Body(body), order) => (body, order),
+        Clause::Query(Asked::Whole(name), order) | Clause::Export(Transfer { pred: name, order, .. }) => {
+            let pred = predicates.named(name, host)?;
+            (&predicates[pred].whole(name)?, order)
+        }
+    };
+    Ok(vec![Resolver::new(predicates, host, has_null).question(body, &[], &[], order.as_ref(), span)?])
+}
+
+/// Whether a draft has a variable `null` that meets an optional column or value, or that nothing binds.
+fn null_is_constant(draft: &Draft, predicates: &Predicates, source: &Arc<Source>) -> bool {
+    let named = |(_, var): &(u32, &draft::Variable)| {
+        var.name.as_deref() == Some("null") && var.role == draft::Role::Plain
+    };
+    let nulls: Vec<Var> = (0..).zip(&draft.vars).filter(named).map(|(index, _)| Var(index)).collect();
+    // A declaration's variables are never the constant.
+    if nulls.is_empty() || !draft.assertions.is_empty() {
+        return false;
     }
+    let typing = infer::Typing::of(draft, predicates);
+    let is_typed = |pred: &PredId| predicates[*pred].types.iter().all(Option::is_some);
+    let is_unbound = || {
+        let mut helpers = lower::Helpers::new("", &String::new, &|_| false);
+        emit::rule(draft, predicates, source, &mut helpers).is_err()
+    };
+    nulls.into_iter().any(|null| typing.is_no_variable(null))
+        || draft.reads.iter().chain(&draft.head.pred).all(is_typed) && is_unbound()
 }
 
 /// Says why something that looks like the declaration of a new predicate is none.
@@ -234,31 +304,6 @@ fn failed_declaration(sides: &Implication, predicates: &mut Predicates, host: &d
         Some(var) => Err(Fault::mistyped(sides.left.span, format!("`{var}` has no type"))
             .hint(format!("a declaration gives every variable one, as in `int({var})`"))),
         None => Ok(()),
-    }
-}
-
-/// Names an undeclared predicate's columns after the first head of its rules that tells them apart.
-fn name_columns(clause: &Spanned<Clause>, predicates: &mut Predicates, host: &dyn Host) {
-    let Clause::Rule(rule) = &clause.node else { return };
-    for Spanned { node: head, .. } in rule.heads.iter().filter(|head| head.node.action.is_none()) {
-        let Some(pred) = predicates.find(&head.pred.node, host).map(|pred| &mut predicates[pred]) else {
-            continue;
-        };
-        if pred.is_fixed || pred.is_imported || pred.names.is_some() {
-            continue;
-        }
-        let mut seen = FxHashSet::default();
-        let names = head.args.iter().enumerate().map(|(column, arg)| {
-            let is_value = head.is_function && column + 1 == head.args.len();
-            let name = match (head.combine.filter(|_| is_value), arg.var()) {
-                (Some(combine), _) => combine.operator().name(),
-                (None, Some(name)) => name.trim_start_matches('?'),
-                (None, None) if is_value => "value",
-                (None, None) => return None,
-            };
-            seen.insert(name).then(|| name.into())
-        });
-        pred.names = names.collect();
     }
 }
 

@@ -12,7 +12,7 @@ use crate::fault::{Fault, Result, count};
 use crate::ir::{Builtin, Const, Name, Schema, Span, Type};
 use crate::program::{QUERY, is_transient};
 use crate::syntax::implication::Implication;
-use crate::syntax::tree::Formula;
+use crate::syntax::tree::{Formula, Ident};
 
 /// The questions to an [`Environment`] that cannot fail.
 pub(super) trait Host {
@@ -65,6 +65,9 @@ pub(super) struct Predicate {
     pub is_fixed: bool,
     /// A file does not say whether it holds a function, so a use with `[..]` decides.
     pub is_imported: bool,
+    /// Whether a rule of these texts derives it, and whether a statement of theirs reads it.
+    pub is_derived: bool,
+    pub is_read: bool,
     /// The text and the place that first declare or define it.
     pub place: Option<(usize, Span)>,
 }
@@ -140,6 +143,8 @@ impl Predicates {
             is_function,
             is_fixed,
             is_imported,
+            is_derived: false,
+            is_read: false,
             place,
         });
         id
@@ -149,6 +154,16 @@ impl Predicates {
         let id = self.add(&schema.name, schema.types.into_iter().map(Some).collect(), place);
         (self[id].names, self[id].is_function, self[id].is_fixed) = (schema.names, schema.is_function, true);
         id
+    }
+
+    /// One that has been found before.
+    pub fn get(&self, name: &str) -> Option<&Predicate> {
+        self.by_name.get(name).map(|&id| &self[id])
+    }
+
+    /// The same as [`Self::find`], for a name that must be known.
+    pub fn named(&mut self, name: &Ident, host: &dyn Host) -> Result<PredId> {
+        self.find(&name.node, host).ok_or_else(|| self.unknown(&name.node, name.span, host))
     }
 
     pub fn find(&mut self, name: &str, host: &dyn Host) -> Option<PredId> {

@@ -5,22 +5,23 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::draft::{Expr, ExprKind, Literal, Role, Variable};
+use super::calls::{call, constant};
+use super::draft::{Expr, ExprKind, Inner, Literal, Role, Variable};
 use super::predicates::{self, Host, PredId, Predicates, Usage};
 
 use crate::diagnostic::Kind;
 use crate::environment::Parameter;
-use crate::fault::{Fault, Result, count};
-use crate::ir::{Builtin, Cmp, Const, Name, RANGE, Sign, Span, Var};
+use crate::fault::{Fault, Result};
+use crate::ir::{Builtin, Cmp, Const, Name, PARTS, RANGE, Sign, Span, Var};
 use crate::limits::MAX_ATOMS;
-use crate::syntax::tree::{self, Formula, FormulaKind, Ident, Number, Spanned};
+use crate::syntax::tree::{self, Formula, FormulaKind, Ident, Spanned};
 
 /// What `f[k]` becomes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
     /// An atom of the conjunction, and a variable for its value.
     Bind,
-    /// Under `orelse`: a lookup.
+    /// Under `orelse` or `if`: a lookup.
     Optional,
     /// In a head, after folding: a lookup, and an atom too where that can bind a variable.
     Folded,
@@ -33,6 +34,31 @@ pub(super) struct Conjunction {
     values: FxHashMap<(PredId, Vec<Var>), Var>,
 }
 
+/// What stands around a conjunction.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Scope {
+    /// The number of negations, branches and inner aggregates.
+    pub depth: u32,
+    /// Of the negations and inner aggregates, out of which no value is bound.
+    pub walls: u32,
+    /// Of the negations, within the nearest inner aggregate.
+    pub negations: u32,
+}
+
+impl Scope {
+    pub fn branch(self) -> Scope {
+        Scope { depth: self.depth + 1, ..self }
+    }
+
+    pub fn apart(self) -> Scope {
+        Scope { walls: self.walls + 1, ..self.branch() }
+    }
+
+    pub fn negated(self) -> Scope {
+        Scope { negations: self.negations + 1, ..self.apart() }
+    }
+}
+
 pub(super) struct Resolver<'a> {
     pub predicates: &'a mut Predicates,
     pub host: &'a dyn Host,
@@ -42,8 +68,16 @@ pub(super) struct Resolver<'a> {
     pub in_head: bool,
     /// The atoms that read late parameters. They belong to the outermost conjunction.
     pub parameters: Conjunction,
-    scope: FxHashMap<Name, Var>,
-    negations: u32,
+    pub inner: Vec<Inner>,
+    pub fields: Vec<Span>,
+    /// Each occurrence of a named variable so far.
+    pub mentions: Vec<Var>,
+    /// Whether `as` may stand in an atom, as it does in a declaration.
+    pub is_declaration: bool,
+    pub scope: Scope,
+    /// Whether `null` is the constant.
+    has_null: bool,
+    names: FxHashMap<Name, Var>,
     atoms: usize,
 }
 
@@ -54,11 +88,11 @@ pub(super) fn names_in<'t>(expr: &'t tree::Expr, names: &mut Vec<&'t Name>) {
 /// Appends the names that a formula exposes.
 pub(super) fn exposed<'t>(formula: &'t Formula, names: &mut Vec<&'t Name>) {
     match &formula.node {
-        FormulaKind::Atom(_, args) => args.iter().for_each(|arg| names_in(arg, names)),
-        FormulaKind::Compare(first, rest) => {
-            names_in(first, names);
-            rest.iter().for_each(|(_, expr)| names_in(expr, names));
-        }
+        FormulaKind::Atom(..)
+        | FormulaKind::Fields(..)
+        | FormulaKind::Compare(..)
+        | FormulaKind::In(..)
+        | FormulaKind::IsNull(..) => formula.exprs().into_iter().for_each(|expr| names_in(expr, names)),
         FormulaKind::Not(_) => {}
         FormulaKind::And(parts) => parts.iter().for_each(|part| exposed(part, names)),
         FormulaKind::Or(branches) => {
@@ -76,42 +110,68 @@ pub(super) fn exposed<'t>(formula: &'t Formula, names: &mut Vec<&'t Name>) {
 }
 
 impl<'a> Resolver<'a> {
-    pub fn new(predicates: &'a mut Predicates, host: &'a dyn Host) -> Resolver<'a> {
-        let (vars, reads, parameters, scope) = Default::default();
-        Resolver { predicates, host, vars, reads, in_head: false, parameters, scope, negations: 0, atoms: 0 }
+    pub fn new(predicates: &'a mut Predicates, host: &'a dyn Host, has_null: bool) -> Resolver<'a> {
+        let (vars, reads, parameters, inner, fields, mentions, scope, names) = Default::default();
+        Resolver {
+            predicates,
+            host,
+            vars,
+            reads,
+            in_head: false,
+            parameters,
+            inner,
+            fields,
+            mentions,
+            is_declaration: false,
+            scope,
+            has_null,
+            names,
+            atoms: 0,
+        }
+    }
+
+    /// The variable for an aggregate's result, where it has no name.
+    pub fn result(&mut self, span: Span) -> Var {
+        let result = self.fresh(span);
+        self.vars[result.index()].role = Role::Result;
+        result
     }
 
     pub fn fresh(&mut self, span: Span) -> Var {
-        self.vars.push(Variable {
-            name: None,
-            span,
-            occurrences: 0,
-            negations: self.negations,
-            role: Role::Plain,
-        });
+        self.vars.push(Variable { name: None, span, occurrences: 0, scope: self.scope, role: Role::Plain });
         Var(self.vars.len() as u32 - 1)
     }
 
     /// Makes a variable of each name that is not in scope, and leaves only those in `names`.
     pub fn open_scope(&mut self, names: &mut Vec<&Name>) {
         names.retain(|&name| {
-            let is_new = !self.scope.contains_key(name);
+            let is_new = !self.is_known(name);
             if is_new {
                 let var = self.fresh(Span::default());
                 self.vars[var.index()].name = Some(name.clone());
-                self.scope.insert(name.clone(), var);
+                self.names.insert(name.clone(), var);
             }
             is_new
         });
     }
 
     pub fn in_scope(&self, name: &Name) -> Option<Var> {
-        self.scope.get(name).copied()
+        self.names.get(name).copied()
+    }
+
+    fn is_null(&self, name: &str) -> bool {
+        self.has_null && name == "null"
+    }
+
+    pub fn is_known(&self, name: &Name) -> bool {
+        self.names.contains_key(name) || self.is_null(name)
     }
 
     /// An occurrence of a name that [`Self::open_scope`] has seen.
     pub fn variable(&mut self, name: &Name, span: Span) -> Result<Var> {
-        let var = self.scope[name];
+        let var =
+            self.in_scope(name).ok_or_else(|| Fault::syntax(span, "`null` is no variable in this rule"))?;
+        self.mentions.push(var);
         let info = &mut self.vars[var.index()];
         if info.role == Role::Result && !self.in_head {
             return Err(Fault::mistyped(span, format!("`{name}` is a result, which only the head can use"))
@@ -128,10 +188,11 @@ impl<'a> Resolver<'a> {
         let id =
             self.predicates.read(Usage { name: &name.node, arity, brackets, span: name.span }, self.host)?;
         self.reads.push(id);
+        self.predicates[id].is_read = true;
         Ok(id)
     }
 
-    fn push(&mut self, out: &mut Conjunction, literal: Literal, span: Span) -> Result<()> {
+    pub fn push(&mut self, out: &mut Conjunction, literal: Literal, span: Span) -> Result<()> {
         self.atoms += 1;
         if self.atoms > MAX_ATOMS {
             return Err(Fault::limit(span, "this rule", MAX_ATOMS, "atoms and comparisons"));
@@ -144,6 +205,27 @@ impl<'a> Resolver<'a> {
         match &formula.node {
             FormulaKind::Atom(name, args) => self.atom(name, args, formula.span, out)?,
             FormulaKind::Compare(first, rest) => self.comparison(first, rest, out)?,
+            FormulaKind::Fields(name, fields) => {
+                let pred = self.predicates.named(name, self.host)?;
+                self.fields.extend(fields.iter().map(|(_, value)| value.span));
+                self.atom(name, &self.predicates[pred].arguments(name, fields, false)?, formula.span, out)?
+            }
+            FormulaKind::IsNull(expr, is_null) => {
+                let (cmp, [left, right]) = self.null_test(expr, *is_null, Mode::Bind, out)?;
+                self.push(out, Literal::Compare(cmp, left, right), formula.span)?
+            }
+            FormulaKind::In(expr, list) => {
+                let tests = self.memberships(expr, list, Mode::Bind, out)?.into_iter();
+                let mut branches: Vec<_> =
+                    tests.map(|(cmp, [left, right])| vec![Literal::Compare(cmp, left, right)]).collect();
+                if branches.is_empty() {
+                    let [zero, one] = [0, 1]
+                        .map(|int| Spanned { node: ExprKind::Const(Const::Int(int)), span: formula.span });
+                    branches.push(vec![Literal::Compare(Cmp::Eq, zero, one)]);
+                }
+                self.atoms += branches.len();
+                self.push(out, Literal::Or(branches), formula.span)?
+            }
             FormulaKind::And(parts) => {
                 for part in parts {
                     self.formula(part, out)?;
@@ -153,7 +235,7 @@ impl<'a> Resolver<'a> {
             FormulaKind::Or(branches) => {
                 let mut resolved = Vec::with_capacity(branches.len());
                 for branch in branches {
-                    resolved.push(self.scoped(&[branch])?);
+                    resolved.push(self.scoped(self.scope.branch(), &[branch])?);
                 }
                 out.literals.push(Literal::Or(resolved));
             }
@@ -162,24 +244,33 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn negation(&mut self, conjuncts: &[&Formula]) -> Result<Literal> {
-        self.negations += 1;
-        let inner = self.scoped(conjuncts)?;
-        self.negations -= 1;
-        Ok(Literal::Not(inner))
+        self.scoped(self.scope.negated(), conjuncts).map(Literal::Not)
     }
 
-    fn scoped(&mut self, conjuncts: &[&Formula]) -> Result<Vec<Literal>> {
+    fn scoped(&mut self, scope: Scope, conjuncts: &[&Formula]) -> Result<Vec<Literal>> {
         let mut locals = Vec::new();
         conjuncts.iter().for_each(|formula| exposed(formula, &mut locals));
-        self.open_scope(&mut locals);
-        let mut inner = Conjunction::default();
-        for formula in conjuncts {
-            self.formula(formula, &mut inner)?;
+        let resolve = |this: &mut Self, inner: &mut _| {
+            conjuncts.iter().try_for_each(|formula| this.formula(formula, inner))
+        };
+        Ok(self.within(scope, locals, resolve)?.0)
+    }
+
+    /// A conjunction that `resolve` fills, to which those of `names` are local that are not in scope yet.
+    pub fn within<T>(
+        &mut self,
+        scope: Scope,
+        mut names: Vec<&Name>,
+        resolve: impl FnOnce(&mut Self, &mut Conjunction) -> Result<T>,
+    ) -> Result<(Vec<Literal>, T)> {
+        let (outer, mut inner) = (std::mem::replace(&mut self.scope, scope), Conjunction::default());
+        self.open_scope(&mut names);
+        let result = resolve(self, &mut inner)?;
+        for name in names {
+            self.names.remove(name);
         }
-        for name in locals {
-            self.scope.remove(name);
-        }
-        Ok(inner.literals)
+        self.scope = outer;
+        Ok((inner.literals, result))
     }
 
     fn atom(&mut self, name: &Ident, args: &[tree::Expr], span: Span, out: &mut Conjunction) -> Result<()> {
@@ -193,27 +284,11 @@ impl<'a> Resolver<'a> {
                 .hint("it is written `int:range(low, high, step, x)`"));
             }
             Literal::Range(self.exprs(args, Mode::Bind, out)?)
-        } else if let Some(builtin) = self.builtin(&name.node, args.len()) {
-            let mut args = self.exprs(args, Mode::Bind, out)?;
-            let takes = |count: usize| Builtin::named(&name.node).any(|builtin| builtin.takes(count));
-            // `string:like(s, pattern, true)` is the function's value, and no escape.
-            let has_value =
-                matches!(args.last(), Some(Spanned { node: ExprKind::Const(Const::Boolean(_)), .. }));
-            let value = if builtin.op.is_test() && takes(args.len()) && !has_value {
-                Some(Spanned { node: ExprKind::Const(Const::Boolean(true)), span })
-            } else {
-                args.pop().filter(|_| takes(args.len()))
-            };
-            let Some(value) = value else {
-                let form = if builtin.op.is_test() {
-                    written(builtin, "(", ")")
-                } else {
-                    written(builtin, "[", "] = value")
-                };
-                return Err(Fault::new(Kind::Arity, span, format!("`{}` is a function", name.node))
-                    .hint(format!("it is written `{form}`")));
-            };
-            Literal::Compare(Cmp::Eq, Spanned { node: call(builtin, args, span)?, span }, value)
+        } else if &*name.node == PARTS && !self.predicates.hides(PARTS, args.len(), self.host) {
+            self.parts(args, span, out)?
+        } else if self.builtin(&name.node, args.len()).is_some() {
+            let [call, value] = self.builtin_atom(name, args, span, Mode::Bind, out)?;
+            Literal::Compare(Cmp::Eq, call, value)
         } else {
             Literal::Atom(self.read(name, args.len(), false)?, self.exprs(args, Mode::Bind, out)?)
         };
@@ -238,17 +313,14 @@ impl<'a> Resolver<'a> {
             args.push(value);
             return self.push(out, Literal::Atom(pred, args), first.span);
         }
-        let mut left = self.expr(first, Mode::Bind, out)?;
-        for (cmp, right) in rest {
-            let right = self.expr(right, Mode::Bind, out)?;
-            let left = std::mem::replace(&mut left, right.clone());
-            self.push(out, Literal::Compare(*cmp, left, right), first.span)?;
+        for (cmp, [left, right]) in self.comparisons(first, rest, Mode::Bind, out)? {
+            self.push(out, Literal::Compare(cmp, left, right), first.span)?;
         }
         Ok(())
     }
 
     /// A built-in of this name, unless a predicate of `arity` columns hides it.
-    fn builtin(&mut self, name: &str, arity: usize) -> Option<&'static Builtin> {
+    pub fn builtin(&mut self, name: &str, arity: usize) -> Option<&'static Builtin> {
         Builtin::named(name).next().filter(|_| !self.predicates.hides(name, arity, self.host))
     }
 
@@ -284,6 +356,12 @@ impl<'a> Resolver<'a> {
     pub fn expr(&mut self, expr: &tree::Expr, mode: Mode, out: &mut Conjunction) -> Result<Expr> {
         let span = expr.span;
         let node = match &expr.node {
+            tree::ExprKind::Var(name) if self.is_null(name) => Ok(ExprKind::Const(Const::NULL)),
+            tree::ExprKind::LongNumber(number) => Ok(ExprKind::Number(*number)),
+            tree::ExprKind::Named(value, _) if self.is_declaration => return self.expr(value, mode, out),
+            tree::ExprKind::Named(..) => Err(misplaced_name(span)),
+            tree::ExprKind::If(condition, sides) => self.choice(condition, sides, out),
+            tree::ExprKind::Aggregate(name, args, body) => self.inner(name, args, body),
             tree::ExprKind::Var(name) => self.variable(name, span).map(ExprKind::Var),
             tree::ExprKind::Wildcard => Ok(ExprKind::Var(self.fresh(span))),
             tree::ExprKind::Const(value) => Ok(constant(value.clone())),
@@ -304,6 +382,10 @@ impl<'a> Resolver<'a> {
     fn parameter(&mut self, name: &str, span: Span, mode: Mode) -> Result<ExprKind> {
         let pred = match predicates::parameter(self.host, name, span)? {
             Parameter::Value(value) => return Ok(constant(value)),
+            Parameter::List(_) => {
+                return Err(Fault::mistyped(span, format!("`${name}` is a list"))
+                    .hint(format!("write `x in ${name}`")));
+            }
             Parameter::Late(ty) => self.predicates.late_parameter(name, ty),
         };
         if mode != Mode::Bind && self.in_head {
@@ -364,25 +446,7 @@ fn key_of(pred: PredId, keys: &[Expr]) -> Option<(PredId, Vec<Var>)> {
     Some((pred, vars.collect::<Option<_>>()?))
 }
 
-fn constant(value: Const) -> ExprKind {
-    match value {
-        Const::Float(float) => ExprKind::Number(Number { float, digits: None }),
-        value => ExprKind::Const(value),
-    }
-}
-
-/// A call of whichever built-in of this name takes so many arguments.
-fn call(builtin: &'static Builtin, args: Vec<Expr>, span: Span) -> Result<ExprKind> {
-    if let Some(builtin) = Builtin::named(builtin.name).find(|other| other.takes(args.len())) {
-        return Ok(ExprKind::Call(builtin, args));
-    }
-    let takes = count(builtin.params.len(), "argument");
-    Err(Fault::new(Kind::Arity, span, format!("`{}` takes {takes}, not {}", builtin.name, args.len()))
-        .hint(format!("it is written `{}`", written(builtin, "[", "]"))))
-}
-
-fn written(builtin: &Builtin, open: &str, close: &str) -> String {
-    let params: Vec<String> =
-        builtin.params.iter().map(|param| format!("{param:?}").to_lowercase()).collect();
-    format!("{}{open}{}{close}", builtin.name, params.join(", "))
+fn misplaced_name(span: Span) -> Fault {
+    Fault::syntax(span, "`as` names a column of a head or of a declaration")
+        .hint("in a body, write `name = value`")
 }

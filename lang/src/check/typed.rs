@@ -40,6 +40,8 @@ pub(super) fn call_type(builtin: &Builtin, args: &[draft::Expr], types: &[Option
     let last = args.len() - 1;
     let places = if let ExprKind::Const(Const::Int(places)) = args[last].node { places } else { 0 };
     let ty = match (builtin.param(last), types[last]) {
+        // A column that has had only null so far may yet get any type.
+        (Param::Any, Some(Type::NULL)) if builtin.op == Op::Required => return None,
         (Param::Any, own) => own?,
         (param, own) => param.ty().unwrap_or(Type::Decimal(own.map_or(0, Type::places))),
     };

@@ -96,7 +96,6 @@ impl Operator {
     }
 }
 
-#[expect(dead_code)]
 impl Statistic {
     /// Each name, with its statistic. A [setting](Statistic::setting) is an example, which a program replaces.
     pub(crate) fn all() -> [(&'static str, Statistic); 6] {

@@ -269,8 +269,9 @@ pub(crate) use binding::Binding;
 pub use modes::{bind_all, solve, unknowns};
 pub use pred::{Delta, Pred, Role};
 
+pub(crate) use aggregators::Takes;
 pub use aggregators::{Operator, Statistic};
 pub use builtins::Op;
-pub(crate) use builtins::{Builtin, Param, RANGE};
+pub(crate) use builtins::{Builtin, PARTS, Param, RANGE};
 pub use types::{Const, Scalar, Type};
 pub use walk::Read;

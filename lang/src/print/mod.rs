@@ -48,9 +48,9 @@ pub fn fact(pred: &str, row: &[Const], is_function: bool) -> String {
 fn rows(facts: &Facts, action: Option<Action>, is_function: &dyn Fn(&str) -> bool) -> Vec<String> {
     let any_value = (action == Some(Action::DeleteKeys)).then(|| "_".to_string());
     let is_function = any_value.is_some() || is_function(&facts.pred);
+    let cell = |value: Const| if facts.is_declared { value.plain().to_string() } else { value.to_string() };
     let row = |index| {
-        let cells: Vec<String> =
-            facts.row(index).map(|value| value.to_string()).chain(any_value.clone()).collect();
+        let cells: Vec<String> = facts.row(index).map(cell).chain(any_value.clone()).collect();
         let mut out = String::from(action.map_or("", Action::symbol));
         write_fact(&mut out, &facts.pred, &cells, is_function);
         out
@@ -105,5 +105,5 @@ fn with_options(mut out: String, transfer: &Transfer) -> String {
         };
         out.extend([if index == 0 { " with " } else { ", " }, &setting.name, " = ", &value]);
     }
-    out + "."
+    out + transfer.order.as_ref().map_or("", |order| &order.text) + "."
 }

@@ -5,8 +5,8 @@ use std::fmt::Write;
 use super::names::Names;
 
 use crate::ir::{
-    Aggregate, Aggregator, Atom, Cmp, Const, Direction, Expr, Fold, Literal, Op, Operator, RANGE, Rule, Sign,
-    Term, Type, Var,
+    Aggregate, Aggregator, Atom, Cmp, Const, Cut, Direction, Expr, Fold, Literal, Op, Operator, RANGE, Rule,
+    Sign, Term, Type, Var,
 };
 use crate::program::Action;
 use crate::values::{Level, write_fact};
@@ -49,13 +49,26 @@ impl<'a> RulePrinter<'a> {
     }
 
     /// What a short form folds.
-    fn short_form(&self) -> Option<(&'static str, &'a Expr)> {
+    fn short_form(&self) -> Option<(&'static str, Expr)> {
         let (Some(combine), Fold::Groups { aggregates, .. }) = (self.rule.head.combine, &self.rule.fold)
         else {
             return None;
         };
         match &aggregates[..] {
-            [Aggregate { aggregator: Aggregator::Nested { expr, .. }, .. }] => Some((combine.symbol(), expr)),
+            [Aggregate { result, aggregator: Aggregator::Nested { expr, .. } }] => {
+                // Widening to a float or a complex goes without saying, but a decimal's places do not.
+                let mut value = self.rule.head.args.last()?;
+                while let Expr::Call(Op::ToFloat | Op::ToComplex, args) = value {
+                    value = &args[0];
+                }
+                let mut value = value.clone();
+                value.walk_mut(&mut |part| {
+                    if part.var() == Some(*result) {
+                        *part = expr.clone();
+                    }
+                });
+                Some((combine.symbol(), value))
+            }
             _ => None,
         }
     }
@@ -63,16 +76,20 @@ impl<'a> RulePrinter<'a> {
     pub fn head(&mut self, action: Option<Action>) {
         let head = &self.rule.head;
         self.put(action.map_or("", Action::symbol));
-        match head.args.split_last().filter(|_| head.is_function) {
-            _ if action == Some(Action::DeleteKeys) => {
-                self.arguments(&head.pred.text(), "[", &head.args, "] = _")
+        let args = match (&self.rule.fold, &head.args[..]) {
+            (Fold::Sort { index, cut: Some(_), .. }, [place, shown @ ..]) if place.var() == Some(*index) => {
+                shown
             }
-            None => self.arguments(&head.pred.text(), "(", &head.args, ")"),
+            (_, args) => args,
+        };
+        match args.split_last().filter(|_| head.is_function) {
+            _ if action == Some(Action::DeleteKeys) => self.arguments(&head.pred.text(), "[", args, "] = _"),
+            None => self.arguments(&head.pred.text(), "(", args, ")"),
             Some((value, keys)) => {
-                let (symbol, value) = self.short_form().unwrap_or(("=", value));
+                let (symbol, value) = self.short_form().unwrap_or_else(|| ("=", value.clone()));
                 self.arguments(&head.pred.text(), "[", keys, "] ");
                 self.out.extend([symbol, " "]);
-                self.expr(value);
+                self.expr(&value);
             }
         }
     }
@@ -80,7 +97,8 @@ impl<'a> RulePrinter<'a> {
     /// All that follows the head.
     pub fn rest(&mut self) {
         let rule = self.rule;
-        let has_fold = rule.fold != Fold::Each && self.short_form().is_none();
+        let has_fold =
+            !matches!(rule.fold, Fold::Each | Fold::Sort { cut: Some(_), .. }) && self.short_form().is_none();
         self.put(if has_fold || !rule.body.is_empty() { " <-" } else { "" });
         if has_fold {
             self.fold();
@@ -89,7 +107,22 @@ impl<'a> RulePrinter<'a> {
             self.put(" ");
             self.conjunction(&rule.body);
         }
+        if let Fold::Sort { keys, by, cut: Some(cut), .. } = &rule.fold {
+            self.cut(keys, by, *cut);
+        }
         self.put(".");
+    }
+
+    fn cut(&mut self, keys: &[Var], by: &[(Var, Direction)], Cut { ranks, offset, limit }: Cut) {
+        self.put(if ranks == 0 { "" } else { " order by " });
+        self.list(&by[..ranks], ", ", |this, (var, direction)| {
+            this.var(*var);
+            this.put(if *direction == Direction::Descending { " desc" } else { "" });
+        });
+        self.out.extend(limit.map(|limit| format!(" limit {limit}")));
+        self.out.extend((offset > 0).then(|| format!(" offset {offset}")));
+        self.put(if keys.is_empty() { "" } else { " per " });
+        self.list(keys, ", ", |this, key| this.var(*key));
     }
 
     fn fold(&mut self) {
@@ -206,6 +239,10 @@ impl<'a> RulePrinter<'a> {
             (Cmp::Eq, Expr::Call(op, args), Expr::Const(Const::Boolean(true))) if op.is_test() => {
                 self.arguments(self.builtin(*op, args), "(", args, ")")
             }
+            (Cmp::Eq | Cmp::Ne, _, Expr::Const(Const::Null(_))) => {
+                self.operand(left, Level::OrElse);
+                self.put(if cmp == Cmp::Eq { " is null" } else { " is not null" });
+            }
             _ => {
                 self.operand(left, Level::OrElse);
                 self.out.extend([" ", cmp.symbol(), " "]);
@@ -282,11 +319,19 @@ impl<'a> RulePrinter<'a> {
                 self.put("if ");
                 self.comparison(cmp, &args[0], &args[1]);
                 self.put(" then ");
-                self.operand(&args[2], Level::OrElse);
+                self.side(&args[2], Level::OrElse);
                 self.put(" else ");
-                self.expr(&args[3]);
+                self.side(&args[3], Level::If);
             }
             _ => self.arguments(self.builtin(op, args), "[", args, "]"),
+        }
+    }
+
+    /// After a keyword the lexer could not read the least int.
+    fn side(&mut self, expr: &Expr, least: Level) {
+        match expr {
+            Expr::Const(Const::Int(i64::MIN)) => self.arguments("", "(", std::slice::from_ref(expr), ")"),
+            _ => self.operand(expr, least),
         }
     }
 

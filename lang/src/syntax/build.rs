@@ -1,17 +1,18 @@
 //! The grammar's actions that can fail.
 
 use super::tree::{
-    Clause, Expr, ExprKind, Fold, Formula, FormulaKind, Head, Ident, Rule, Setting, Spanned, Transfer,
-    check_arity,
+    Clause, Expr, ExprKind, Field, Fold, Formula, FormulaKind, Head, Ident, Order, Rule, Setting, Spanned,
+    Transfer, check_arity,
 };
 use crate::fault::{Fault, Result};
-use crate::ir::Direction;
+use crate::ir::{Const, Direction};
 use crate::program::QUERY;
 
 pub(crate) fn rule(
     heads: Vec<Spanned<Head>>,
     fold: Option<Spanned<Fold>>,
     body: Option<Formula>,
+    order: Option<Order>,
 ) -> Result<Box<Clause>> {
     for Spanned { node: head, span } in &heads {
         check_arity(head.args.len(), *span)?;
@@ -19,6 +20,8 @@ pub(crate) fn rule(
             ("heads with and without a sign are mixed", "write the update and the rule as two statements")
         } else if head.action.is_some() && &*head.pred.node == QUERY {
             ("a query cannot be updated", "name a predicate, or leave the sign out")
+        } else if head.labels.is_some() && &*head.pred.node == QUERY {
+            ("a query has no columns to name", "write `_(name, pay * 12 as yearly)`")
         } else if head.combine.is_some() && head.action.is_some() {
             ("an update cannot have a short form", "write `^f[k] = s <- agg<<s = total(e)>> ...`")
         } else if head.combine.is_some() && fold.is_some() {
@@ -28,7 +31,7 @@ pub(crate) fn rule(
         };
         return Err(Fault::syntax(*span, message).hint(hint));
     }
-    Ok(Box::new(Clause::Rule(Rule { heads, fold, body })))
+    Ok(Box::new(Clause::Rule(Rule { heads, fold, body, order })))
 }
 
 pub(crate) fn transfer(
@@ -36,9 +39,10 @@ pub(crate) fn transfer(
     (word, expected): (Ident, &str),
     path: Expr,
     options: Vec<(Ident, Setting)>,
+    order: Option<Order>,
 ) -> Result<Transfer> {
     keyword(&word, expected)?;
-    Ok(Transfer { pred, path, options })
+    Ok(Transfer { pred, path, options, order })
 }
 
 /// Joins formulas by `,` or `;`. One stays as it is.
@@ -95,4 +99,24 @@ pub(crate) fn variable(name: Ident) -> Result<Ident> {
 
 pub(crate) fn variable_or_wildcard(name: Ident) -> Result<ExprKind> {
     Ok(if &*name.node == "_" { ExprKind::Wildcard } else { ExprKind::Var(variable(name)?.node) })
+}
+
+/// A column's name, written as a string.
+pub(crate) fn quoted(text: Spanned<Const>) -> Result<Ident> {
+    let Const::String(node) = text.node else {
+        return Err(
+            Fault::syntax(text.span, "expected a column's name").hint("one that is no identifier is quoted")
+        );
+    };
+    Ok(Spanned { node, span: text.span })
+}
+
+/// `name` alone is `name: name`. Between braces `null` is always the constant.
+pub(crate) fn field(name: Ident, value: Option<Expr>) -> Result<Field> {
+    let value = match value {
+        Some(value) => value,
+        None => Expr::new(ExprKind::Var(variable(name.clone())?.node), name.span)?,
+    };
+    let is_null = value.var().is_some_and(|name| &**name == "null");
+    Ok((name, if is_null { Expr::new(ExprKind::Const(Const::NULL), value.span)? } else { value }))
 }

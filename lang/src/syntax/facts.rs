@@ -45,13 +45,17 @@ impl Clauses {
     }
 
     pub fn push(&mut self, clause: Clause, span: Span) {
-        if let Clause::Rule(Rule { heads, fold: None, body: None }) = &clause
+        if let Clause::Rule(Rule { heads, fold: None, body: None, order: None }) = &clause
             && let [Spanned { node: head, .. }] = &heads[..]
         {
             self.row.clear();
             self.row.extend(head.args.iter().map_while(literal));
             let shape = Shape { action: head.action, pred: &head.pred.node, is_function: head.is_function };
-            if head.combine.is_none() && self.row.len() == head.args.len() && self.add_row(shape, span) {
+            if head.combine.is_none()
+                && head.labels.is_none()
+                && self.row.len() == head.args.len()
+                && self.add_row(shape, span)
+            {
                 return;
             }
         }
@@ -105,6 +109,7 @@ fn tag(value: &Const) -> u8 {
 fn literal(expr: &Expr) -> Option<Const> {
     match &expr.node {
         ExprKind::Const(value) => Some(value.clone()),
+        ExprKind::Var(name) if &**name == "null" => Some(Const::NULL),
         ExprKind::Apply(name, args) if &*name.node == "complex:make" => match &args[..] {
             [re, im] => match (literal(re)?, literal(im)?) {
                 (Const::Float(re), Const::Float(im)) => Some(Const::Complex(re, im)),
@@ -135,12 +140,20 @@ fn plain_fact<'a>(tokens: &[Located<'a>], row: &mut Vec<Const>) -> Option<Shape<
         if !row.is_empty() {
             tokens.next_if(|token| matches!(token, Token::Mark(',')))?;
         }
-        let Token::Literal(value) = tokens.next()? else { return None };
-        row.push(value.clone());
+        row.push(constant(tokens.next()?)?);
     }
     if is_function {
-        let (Token::Equals, Token::Literal(value)) = (tokens.next()?, tokens.next()?) else { return None };
-        row.push(value.clone());
+        tokens.next_if(|token| **token == Token::Equals)?;
+        row.push(constant(tokens.next()?)?);
     }
     matches!(tokens.next()?, Token::Mark('.')).then_some(Shape { action, pred, is_function })
+}
+
+/// Nothing in a fact can bind `null`, so it is the constant.
+fn constant(token: &Token) -> Option<Const> {
+    match token {
+        Token::Literal(value) => Some(value.clone()),
+        Token::Name("null") => Some(Const::NULL),
+        _ => None,
+    }
 }

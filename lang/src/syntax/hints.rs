@@ -10,7 +10,13 @@ use crate::ir::{Cmp, Span};
 const COMMENTS: &str = "a comment starts with `//`, or stands between `/*` and `*/`";
 const NEGATION: &str = "negation is `!`: `!edge(x, y)`";
 const CONNECTIVES: &str = "\"and\" is `,` and \"or\" is `;`";
-const AGGREGATES: &str = "an aggregate opens the body: `n[x] = c <- agg<<c = count()>> edge(x, _).`";
+const AGGREGATES: &str = "an aggregate opens the body, as in `n[x] = c <- agg<<c = count()>> edge(x, _).`, \
+    or has one of its own, as in `count(where edge(x, _))`";
+const COUNT_ALL: &str = "`count(*)` is `count()`, as in `_(n) <- agg<<n = count()>> edge(_, _).`";
+const GROUP_BY: &str =
+    "the head's other arguments are the groups, as in `_(dept, n) <- agg<<n = count()>> emp{dept}.`";
+const IF: &str =
+    "a choice is `if x > 0 then a else b`, with both sides; inside another expression it needs brackets";
 const DECLARATIONS: &str = "a predicate is declared as `edge(x, y) -> int(x), int(y).`";
 
 /// For a character that starts no token.
@@ -57,7 +63,8 @@ pub(super) fn stray_character(text: &str, span: Span) -> Fault {
     fault.hint(hint)
 }
 
-const SQL: &str = "this is Datalog, not SQL: `SELECT y FROM edge WHERE x = 1` is `?- edge(1, y).`";
+const SQL: &str = "this is Datalog, not SQL: `SELECT y FROM edge WHERE x = 1` is `?- edge{x: 1, y}.`, \
+    and `SELECT * FROM edge LIMIT 5` is `?- edge limit 5.`";
 
 /// Whether the text starts with an SQL statement's first word, and a space.
 pub(super) fn opens_sql(text: &str) -> bool {
@@ -161,9 +168,45 @@ fn habit(text: &str, before: &[Located], after: &[Located]) -> Option<&'static s
         _ if is_word(previous, &["import", "export"]) && before.len() == 1 => {
             "name the predicate: `import edge from \"file\".`"
         }
+        _ if rest.starts_with("(*") || rest.starts_with("*)") => COUNT_ALL,
+        _ if is_word(found, &["group"]) => GROUP_BY,
+        _ if is_word(found, &["having"]) => {
+            "filter on an aggregate in the body: `total(pay where emp{dept, pay}) > 100`"
+        }
+        _ if is_word(found, &["where"]) => {
+            "a condition is one more part of the body: `?- emp{name, pay}, pay > 50.`"
+        }
+        _ if is_word(found, &["join", "left", "inner"]) => {
+            "atoms join on the variables that they share: `emp{dept}, site{dept}`"
+        }
+        _ if is_word(found, &["like"]) => "write `string:like(s, \"a%\")`",
+        _ if is_word(found, &["between"]) => "comparisons chain: `1 <= x <= 9`",
+        _ if is_word(found, &["in"]) => "a list stands in square brackets: `x in [1, 2]`",
+        _ if is_word(found, &["not"]) && !is_word(previous, &["is"]) => {
+            "`!` negates a whole literal: `!(x in [1, 2])`"
+        }
+        _ if is_word(found, &["order", "limit", "offset"]) => {
+            "a rule may end with `order by pay desc, name limit 10 offset 20`"
+        }
+        _ if is_word(previous, &["distinct"]) => {
+            "answers are sets already, and `count_distinct(x)` counts values"
+        }
+        _ if is_word(previous, &["if", "case"])
+            || is_word(found, &["then"])
+            || found == Some(&Token::Keyword("if")) =>
+        {
+            IF
+        }
+        _ if before.iter().filter(|token| token.1 == Token::Keyword("then")).count()
+            > before.iter().chain(after).filter(|token| token.1 == Token::Keyword("else")).count() =>
+        {
+            IF
+        }
         _ if is_word(previous, &["not"]) => NEGATION,
         _ if is_word(found, &["and", "or"]) => CONNECTIVES,
-        _ if is_word(found, &["is"]) => "`=` binds a variable: `y = x + 1`",
+        _ if is_word(found, &["is"]) => {
+            "`=` binds a variable, as in `y = x + 1`; `is` only stands in `is null` and `is not null`"
+        }
         (None, Some(Token::If)) => "a query starts with `?-`, and a constraint is `left -> right.`",
         (Some(Token::EndFold), Some(Token::Mark(','))) => "the body follows `>>` without a `,`",
         (Some(Token::Equals), Some(Token::Equals)) => "equality is a single `=`",

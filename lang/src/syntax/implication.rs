@@ -18,6 +18,8 @@ pub(crate) struct Implication<'t> {
 pub(crate) struct Pattern<'t> {
     pub pred: &'t Ident,
     pub vars: Vec<&'t Name>,
+    /// Of their columns.
+    pub names: Vec<Name>,
     pub is_function: bool,
 }
 
@@ -54,8 +56,11 @@ impl<'t> Implication<'t> {
             _ => return None,
         };
         let mut seen = FxHashSet::default();
-        let vars = keys.iter().chain(value).map(|arg| arg.var().filter(|name| seen.insert(*name)));
-        Some(Pattern { pred, vars: vars.collect::<Option<_>>()?, is_function: value.is_some() })
+        let vars = keys.iter().chain(value).map(|arg| arg.bare().var().filter(|name| seen.insert(*name)));
+        let name =
+            |arg: &Expr| Some(arg.label().or(arg.var().map(|name| name.trim_start_matches('?')))?.into());
+        let names = keys.iter().chain(value).map(name).collect::<Option<_>>()?;
+        Some(Pattern { pred, vars: vars.collect::<Option<_>>()?, names, is_function: value.is_some() })
     }
 
     /// What it declares, if every variable of a pattern has a type. `p() -> q().` is only a constraint.
@@ -64,11 +69,10 @@ impl<'t> Implication<'t> {
             self.pattern().filter(|pattern| !pattern.vars.is_empty() || self.conditions.is_empty())?;
         let types: FxHashMap<&Name, Type> =
             self.types.iter().rev().map(|(var, ty)| (var.node, *ty)).collect();
-        let bare = |name: &&Name| name.strip_prefix('?').map_or_else(|| (*name).clone(), Name::from);
         Some(Schema {
             name: pattern.pred.node.clone(),
             types: pattern.vars.iter().map(|name| types.get(name).copied()).collect::<Option<_>>()?,
-            names: Some(pattern.vars.iter().map(bare).collect()),
+            names: Some(pattern.names),
             is_function: pattern.is_function,
         })
     }

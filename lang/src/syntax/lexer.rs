@@ -1,13 +1,14 @@
 //! Cuts a text into statements, and a statement into tokens.
 //!
-//! All that depends on context is settled here, so that the grammar is LR(1) with only three reserved
+//! All that depends on context is settled here and in [`keywords`], so that the grammar is LR(1) with only three reserved
 //! words. After an error the lexer has moved on, and can be asked again.
 
-use super::hints;
 use super::token::{Located, Token};
-use super::tree::too_deep;
+use super::tree::{Number, too_deep};
+use super::{hints, keywords};
+use crate::decimal;
 use crate::fault::{Fault, Result};
-use crate::ir::{Cmp, Combine, Const, Span};
+use crate::ir::{Cmp, Combine, Const, Span, Type};
 use crate::limits::{MAX_DEPTH, MAX_NAME, MAX_STRING, MAX_TOKENS};
 
 pub(super) struct Lexer<'a> {
@@ -15,6 +16,9 @@ pub(super) struct Lexer<'a> {
     at: usize,
     /// In a body, `<-` is `<` and `-`.
     in_body: bool,
+    /// The brackets that are open, and whether the last token was the first of a field.
+    brackets: Vec<char>,
+    after_label: bool,
 }
 
 fn is_name_char(c: char) -> bool {
@@ -23,7 +27,13 @@ fn is_name_char(c: char) -> bool {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str) -> Lexer<'a> {
-        Lexer { text, at: text.len() - text.trim_start_matches('\u{feff}').len(), in_body: false }
+        Lexer {
+            text,
+            at: text.len() - text.trim_start_matches('\u{feff}').len(),
+            in_body: false,
+            brackets: Vec::new(),
+            after_label: false,
+        }
     }
 
     /// Replaces `tokens` by those of the next statement, with its point. At the end there are none.
@@ -42,20 +52,22 @@ impl<'a> Lexer<'a> {
                 _ => {}
             }
         }
+        keywords::mark(tokens);
         Ok(())
     }
 
     /// Says whether the statement holds `->`.
     fn fill(&mut self, tokens: &mut Vec<Located<'a>>) -> Result<bool> {
         tokens.clear();
-        let (mut depth, mut implies) = (0_usize, false);
+        self.brackets.clear();
+        let mut implies = false;
         while let Some(located) = self.token(tokens.last().map(|(_, token, _)| token))? {
             let span = Span::new(located.0, located.2);
             let is_last = matches!(located.1, Token::Mark('.'));
             match located.1 {
-                Token::Mark('(' | '[' | '{') if depth == MAX_DEPTH => return Err(too_deep(span)),
-                Token::Mark('(' | '[' | '{') => depth += 1,
-                Token::Mark(')' | ']' | '}') => depth = depth.saturating_sub(1),
+                Token::Mark('(' | '[' | '{') if self.brackets.len() > MAX_DEPTH => {
+                    return Err(too_deep(span));
+                }
                 Token::If | Token::Ask => self.in_body = true,
                 Token::Implies => implies = true,
                 _ => {}
@@ -75,11 +87,14 @@ impl<'a> Lexer<'a> {
     pub fn token(&mut self, previous: Option<&Token<'a>>) -> Result<Option<Located<'a>>> {
         self.skip_blanks()?;
         let start = self.at;
+        let is_label = self.brackets.last() == Some(&'{') && matches!(previous, Some(Token::Mark('{' | ',')));
+        let after_label = std::mem::replace(&mut self.after_label, is_label);
         let (token, length) = match self.text.as_bytes()[start..] {
             [] => return Ok(None),
+            [b':', ..] if after_label => (Token::Mark(':'), 1),
             [b'0'..=b'9', ..] => (self.number(start, false)?, 0),
             [b'"', ..] => (self.string()?, 0),
-            [b'<', b'-', ..] if !self.in_body => (Token::If, 2),
+            [b'<', b'-', ..] if !self.in_body && self.brackets.is_empty() => (Token::If, 2),
             [b':', b'-', ..] => (Token::If, 2),
             [b'?', b'-', ..] => (Token::Ask, 2),
             [b'-', b'>', ..] => (Token::Implies, 2),
@@ -96,6 +111,11 @@ impl<'a> Lexer<'a> {
             | [mark @ (b'!' | b'+' | b'-' | b'*' | b'/' | b'%' | b'^'), ..] => (Token::Mark(mark.into()), 1),
             _ => (self.word(previous)?, 0),
         };
+        match token {
+            Token::Mark(bracket @ ('(' | '[' | '{')) => self.brackets.push(bracket),
+            Token::Mark(')' | ']' | '}') => _ = self.brackets.pop(),
+            _ => {}
+        }
         self.at += length;
         Ok(Some((start, token, self.at)))
     }
@@ -143,7 +163,9 @@ impl<'a> Lexer<'a> {
         }
         self.at += usize::from(has_sigil);
         self.skip_while(is_name_char);
-        while !has_sigil && self.rest().strip_prefix(':').is_some_and(|rest| rest.starts_with(is_name_char)) {
+        // A field's first colon ends its name.
+        let has_parts = !has_sigil && !self.after_label;
+        while has_parts && self.rest().strip_prefix(':').is_some_and(|rest| rest.starts_with(is_name_char)) {
             self.at += 1;
             self.skip_while(is_name_char);
         }
@@ -186,6 +208,18 @@ impl<'a> Lexer<'a> {
 
     fn number(&mut self, start: usize, negative: bool) -> Result<Token<'a>> {
         let (bytes, first) = (self.text.as_bytes(), self.at);
+        if let [b'0', b'x', digit, ..] = bytes[first..]
+            && digit.is_ascii_hexdigit()
+        {
+            self.at += 2;
+            self.skip_while(is_name_char);
+            let size = i128::from_str_radix(&self.text[first + 2..self.at], 16).ok();
+            let int = size.and_then(|size| i64::try_from(if negative { -size } else { size }).ok());
+            return int.map(|int| Token::Literal(Const::Int(int))).ok_or_else(|| {
+                Fault::syntax(Span::new(start, self.at), "this is no hexadecimal int of 64 bits")
+                    .hint("the greatest is `0x7fffffffffffffff`; `int:not[0]` has all bits set")
+            });
+        }
         self.skip_digits(0);
         let whole_end = self.at;
         if let [b'.', b'0'..=b'9', ..] = bytes[self.at..] {
@@ -209,6 +243,14 @@ impl<'a> Lexer<'a> {
             // Adding 0.0 turns -0.0 into 0.0.
             digits.parse::<f64>().ok().map(|size| Const::Float(if negative { -size } else { size } + 0.0))
         };
+        if let Some(Const::Float(float)) = value
+            && digits.len() > f64::DIGITS as usize + 1
+            && let Some((units, places)) = decimal::parse(digits)
+            && let units = if negative { -units } else { units }
+            && Const::Float(float).converted(Type::Decimal(places)) != Some(Const::Decimal(units, places))
+        {
+            return Ok(Token::LongNumber(Number { float, digits: Some((units, places)) }));
+        }
         value.map(Token::Literal).ok_or_else(|| {
             Fault::syntax(Span::new(start, self.at), "this int does not fit 64 bits")
                 .hint("write it as a float, with `.0`, or as a string")

@@ -5,6 +5,7 @@ mod build;
 mod facts;
 mod hints;
 pub(crate) mod implication;
+mod keywords;
 mod lexer;
 pub(crate) mod print;
 #[cfg(test)]
@@ -93,7 +94,7 @@ impl Parsed {
     /// Whether it declares, defines, constrains and updates nothing that outlasts its transaction.
     pub fn is_read_only(&self) -> bool {
         self.clauses.iter().all(|clause| match &clause.node {
-            Clause::Query(_) | Clause::Export(_) => true,
+            Clause::Query(..) | Clause::Export(_) => true,
             Clause::Rule(rule) => rule.heads.iter().all(|head| is_transient(&head.node.pred.node)),
             Clause::Facts(group) => is_transient(&group.pred),
             Clause::Import(import) => is_transient(&import.pred.node),
@@ -155,7 +156,7 @@ impl PartialEq for Parsed {
 impl fmt::Display for Parsed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.clauses.iter().try_for_each(|clause| {
-            let mut printer = Printer::new(&|_| None);
+            let mut printer = Printer::new(&());
             printer.clause(&clause.node);
             writeln!(f, "{}", printer.finish())
         })
@@ -178,14 +179,14 @@ pub fn is_complete(text: &str) -> bool {
     }
 }
 
-/// The value of a text that is one literal and nothing else, not even a blank.
+/// The value of a text that is one literal and nothing else, not even a blank. Hexadecimal is not read.
 pub fn parse_literal(text: &str) -> Option<Const> {
-    match Lexer::new(text).token(None) {
-        Ok(Some((0, Token::Literal(value), end))) if end == text.len() => {
-            let has_gap =
-                text.strip_prefix('-').is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()));
-            (!has_gap).then_some(value)
-        }
-        _ => None,
-    }
+    let value = match Lexer::new(text).token(None).ok()?? {
+        (0, Token::Literal(value), end) if end == text.len() => value,
+        (0, Token::LongNumber(number), end) if end == text.len() => number.value(false),
+        _ => return None,
+    };
+    let digits = text.strip_prefix('-');
+    let has_gap = digits.is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()));
+    (!has_gap && !digits.unwrap_or(text).starts_with("0x")).then_some(value)
 }

@@ -3,20 +3,36 @@
 use std::fmt::Write;
 
 use super::tree::{
-    Aggregate, Clause, Expr, ExprKind, Fold, Formula, FormulaKind, Head, Setting, Spanned, Transfer,
+    Aggregate, Asked, Clause, Expr, ExprKind, Field, Fold, Formula, FormulaKind, Head, Ident, Order, Rule,
+    Setting, Spanned, Transfer,
 };
+use crate::decimal;
+use crate::environment::Parameter;
 use crate::ir::{Const, Direction, Sign};
 use crate::values::{Level, write_fact};
 
+/// What a printer writes in place of some parts. `()` replaces nothing.
+pub(crate) trait Replacements {
+    fn parameter(&self, _name: &str) -> Option<Parameter> {
+        None
+    }
+
+    /// The arguments that some fields stand for.
+    fn arguments(&self, _pred: &Ident, _fields: &[Field]) -> Option<Vec<Expr>> {
+        None
+    }
+}
+
+impl Replacements for () {}
+
 pub(crate) struct Printer<'a> {
     out: String,
-    /// A parameter that has a value here is printed as that value.
-    parameter: &'a dyn Fn(&str) -> Option<Const>,
+    replacements: &'a dyn Replacements,
 }
 
 impl<'a> Printer<'a> {
-    pub fn new(parameter: &'a dyn Fn(&str) -> Option<Const>) -> Printer<'a> {
-        Printer { out: String::new(), parameter }
+    pub fn new(replacements: &'a dyn Replacements) -> Printer<'a> {
+        Printer { out: String::new(), replacements }
     }
 
     pub fn finish(self) -> String {
@@ -45,11 +61,15 @@ impl<'a> Printer<'a> {
                     self.put(".");
                 }
             }
-            Clause::Rule(rule) => self.rule(&rule.heads, rule.fold.as_ref(), rule.body.as_ref()),
+            Clause::Rule(rule) => self.rule(&rule.heads, rule),
             Clause::Implication(left, right) => self.implication(left, right.as_ref()),
-            Clause::Query(body) => {
+            Clause::Query(asked, order) => {
                 self.put("?- ");
-                self.formula(body);
+                match asked {
+                    Asked::Body(body) => self.formula(body),
+                    Asked::Whole(pred) => self.put(&pred.node),
+                }
+                self.order(order.as_ref());
                 self.put(".");
             }
             Clause::Import(transfer) => self.transfer("import ", " from ", transfer),
@@ -57,7 +77,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    pub fn rule(&mut self, heads: &[Spanned<Head>], fold: Option<&Spanned<Fold>>, body: Option<&Formula>) {
+    pub fn rule(&mut self, heads: &[Spanned<Head>], Rule { fold, body, order, .. }: &Rule) {
         self.list(heads, ", ", |this, head| this.head(&head.node));
         self.put(if fold.is_some() || body.is_some() { " <-" } else { "" });
         if let Some(fold) = fold {
@@ -67,7 +87,47 @@ impl<'a> Printer<'a> {
             self.put(" ");
             self.formula(body);
         }
+        self.order(order.as_ref());
         self.put(".");
+    }
+
+    /// With a space before it.
+    pub fn order(&mut self, order: Option<&Order>) {
+        let Some(Order { by, limit, offset, per }) = order else { return };
+        self.put(if by.is_empty() { "" } else { " order by " });
+        self.list(by, ", ", |this, (key, direction)| {
+            this.operand(key, Level::Named);
+            this.put(if *direction == Direction::Descending { " desc" } else { "" });
+        });
+        for (word, count) in [(" limit ", limit), (" offset ", offset)] {
+            count.iter().for_each(|count| self.arguments(word, std::slice::from_ref(count), ""));
+        }
+        self.put(if per.is_empty() { "" } else { " per " });
+        self.list(per, ", ", |this, key| this.operand(key, Level::Named));
+    }
+
+    /// In brackets if it starts with a sign, which would make a name of the keyword before it.
+    fn after_keyword(&mut self, print: impl FnOnce(&mut Self)) {
+        let start = self.out.len();
+        print(self);
+        if self.out[start..].starts_with('-') {
+            self.out.insert(start, '(');
+            self.put(")");
+        }
+    }
+
+    fn label(&mut self, name: &str) {
+        self.out.push_str(&crate::values::label(name));
+    }
+
+    fn fields(&mut self, fields: &[Field]) {
+        self.put("{");
+        self.list(fields, ", ", |this, (name, value)| {
+            this.label(&name.node);
+            this.put(": ");
+            this.operand(value, Level::Named);
+        });
+        self.put("}");
     }
 
     pub fn implication(&mut self, left: &Formula, right: Option<&Formula>) {
@@ -88,11 +148,15 @@ impl<'a> Printer<'a> {
                 Setting::List(values) => this.arguments("[", values, "]"),
             }
         });
+        self.order(transfer.order.as_ref());
         self.put(".");
     }
 
     fn head(&mut self, head: &Head) {
         self.out.extend([head.action.map_or("", |action| action.symbol()), &head.pred.node]);
+        if let Some(labels) = &head.labels {
+            return self.fields(&labels.iter().cloned().zip(head.args.iter().cloned()).collect::<Vec<_>>());
+        }
         match head.args.split_last().filter(|_| head.is_function) {
             Some((value, keys)) => {
                 self.arguments("[", keys, "] ");
@@ -143,6 +207,32 @@ impl<'a> Printer<'a> {
                 self.put(&pred.node);
                 self.arguments("(", args, ")");
             }
+            FormulaKind::Fields(pred, fields) => {
+                self.put(&pred.node);
+                match self.replacements.arguments(pred, fields) {
+                    Some(args) => self.arguments("(", &args, ")"),
+                    None => self.fields(fields),
+                }
+            }
+            FormulaKind::IsNull(expr, is_null) => {
+                self.expr(expr);
+                self.put(if *is_null { " is null" } else { " is not null" });
+            }
+            FormulaKind::In(expr, list) => {
+                self.expr(expr);
+                self.put(" in ");
+                match &**list {
+                    Setting::List(members) => self.arguments("[", members, "]"),
+                    Setting::One(one) => match self.parameter(one) {
+                        Some(Parameter::List(members)) => {
+                            let members: Vec<String> = members.iter().map(Const::to_string).collect();
+                            self.out.extend(["[", &members.join(", "), "]"]);
+                        }
+                        Some(_) => self.arguments("[", std::slice::from_ref(one), "]"),
+                        None => self.expr(one),
+                    },
+                }
+            }
             FormulaKind::Compare(first, rest) => {
                 self.expr(first);
                 for (cmp, expr) in rest {
@@ -152,7 +242,13 @@ impl<'a> Printer<'a> {
             }
             FormulaKind::Not(inner) => {
                 self.put("!");
-                self.part(inner, !matches!(inner.node, FormulaKind::Atom(..) | FormulaKind::Not(_)));
+                self.part(
+                    inner,
+                    !matches!(
+                        inner.node,
+                        FormulaKind::Atom(..) | FormulaKind::Fields(..) | FormulaKind::Not(_)
+                    ),
+                );
             }
             FormulaKind::And(parts) => self.list(parts, ", ", |this, part| {
                 this.part(part, matches!(part.node, FormulaKind::And(_) | FormulaKind::Or(_)))
@@ -175,10 +271,14 @@ impl<'a> Printer<'a> {
         self.put(close);
     }
 
+    fn parameter(&self, expr: &Expr) -> Option<Parameter> {
+        if let ExprKind::Parameter(name) = &expr.node { self.replacements.parameter(name) } else { None }
+    }
+
     fn constant(&self, expr: &Expr) -> Option<Const> {
-        match &expr.node {
-            ExprKind::Const(value) => Some(value.clone()),
-            ExprKind::Parameter(name) => (self.parameter)(name),
+        match (&expr.node, self.parameter(expr)) {
+            (ExprKind::Const(value), _) => Some(value.clone()),
+            (_, Some(Parameter::Value(value))) => Some(value),
             _ => None,
         }
     }
@@ -197,10 +297,42 @@ impl<'a> Printer<'a> {
                 self.put(&pred.node);
                 self.arguments("[", args, "]");
             }
+            ExprKind::LongNumber(number) => {
+                let (units, places) = number.digits.unwrap_or_default();
+                let _ = write!(
+                    self.out,
+                    "{}{}",
+                    decimal::text(units, places),
+                    if places == 0 { ".0" } else { "" }
+                );
+            }
+            ExprKind::Named(value, label) => {
+                self.operand(value, Level::Named);
+                self.put(" as ");
+                self.label(label);
+            }
+            ExprKind::If(condition, sides) => {
+                self.put("if ");
+                self.after_keyword(|this| {
+                    this.part(condition, matches!(condition.node, FormulaKind::And(_) | FormulaKind::Or(_)))
+                });
+                for (word, side) in [" then ", " else "].into_iter().zip(sides) {
+                    self.put(word);
+                    self.after_keyword(|this| this.operand(side, Level::Named));
+                }
+            }
+            ExprKind::Aggregate(op, args, body) => {
+                self.put(&op.node);
+                self.arguments("(", args, if args.is_empty() { "where " } else { " where " });
+                self.after_keyword(|this| this.formula(body));
+                self.put(")");
+            }
             ExprKind::Negate(inner) => {
                 self.put("-");
                 // Without brackets a number would take the sign in.
-                if matches!(self.constant(inner), Some(Const::Int(_) | Const::Float(_))) {
+                if matches!(self.constant(inner), Some(Const::Int(_) | Const::Float(_)))
+                    || matches!(inner.node, ExprKind::LongNumber(_))
+                {
                     self.arguments("(", std::slice::from_ref(inner), ")");
                 } else {
                     self.operand(inner, Level::Product);
@@ -233,6 +365,8 @@ impl<'a> Printer<'a> {
     /// In brackets, unless it binds tighter than `parent`.
     fn operand(&mut self, expr: &Expr, parent: Level) {
         let level = match expr.node {
+            ExprKind::Named(..) => Level::Named,
+            ExprKind::If(..) => Level::If,
             ExprKind::OrElse(_) => Level::OrElse,
             ExprKind::Sum(_) => Level::Sum,
             ExprKind::Product(_) => Level::Product,

@@ -6,8 +6,8 @@ use fastrand::Rng;
 
 use super::facts::Clauses;
 use super::tree::{
-    Aggregate, Clause, Expr, ExprKind, Fold, Formula, FormulaKind, Head, Ident, Layer, Rule, Scale, Setting,
-    Spanned, Transfer,
+    Aggregate, Asked, Clause, Expr, ExprKind, Fold, Formula, FormulaKind, Head, Ident, Layer, Order, Rule,
+    Scale, Setting, Spanned, Transfer,
 };
 use super::{Parsed, parse};
 use crate::diagnostic::Diagnostic;
@@ -15,8 +15,10 @@ use crate::ir::{Cmp, Combine, Const, Direction, Sign, Source, Span};
 use crate::program::Action;
 
 /// Most are keywords somewhere.
-const WORDS: [&str; 14] =
-    ["x", "é1", "_a", "min", "max", "agg", "seq", "import", "export", "in", "desc", "with", "e5", "f"];
+const WORDS: [&str; 22] = [
+    "x", "é1", "_a", "min", "max", "agg", "seq", "import", "export", "in", "desc", "with", "e5", "f",
+    "order", "by", "limit", "per", "as", "is", "then", "else",
+];
 
 struct Trees(Rng);
 
@@ -67,7 +69,7 @@ impl Trees {
     }
 
     fn expr(&mut self, depth: u32) -> Expr {
-        let node = match self.0.u8(..if depth == 0 { 4 } else { 10 }) {
+        let node = match self.0.u8(..if depth == 0 { 4 } else { 13 }) {
             0 => ExprKind::Var(self.name("?v").node),
             1 => ExprKind::Wildcard,
             2..=4 => return self.value(),
@@ -75,6 +77,16 @@ impl Trees {
             6 => ExprKind::Negate(Box::new(self.expr(depth - 1))),
             7 => ExprKind::Sum(self.chain(&[Sign::Plus, Sign::Minus], depth - 1)),
             8 => ExprKind::Product(self.chain(&[Scale::Times, Scale::Divide, Scale::Remainder], depth - 1)),
+            9 => ExprKind::If(
+                Box::new(self.formula_at(1, depth - 1)),
+                vec![self.expr(depth - 1), self.expr(depth - 1)],
+            ),
+            10 => ExprKind::Aggregate(
+                self.name("total"),
+                self.exprs(0, depth - 1),
+                Box::new(self.formula_at(1, depth - 1)),
+            ),
+            11 => ExprKind::Named(Box::new(self.expr(depth - 1)), self.name("Unit price").node),
             _ => ExprKind::OrElse(self.exprs(2, depth - 1)),
         };
         Expr::new(node, Span::default()).unwrap()
@@ -90,17 +102,42 @@ impl Trees {
         parts
     }
 
+    fn order(&mut self) -> Option<Order> {
+        let key = |this: &mut Self| (this.expr(1), this.pick(&[Direction::Ascending, Direction::Descending]));
+        let count = |this: &mut Self| {
+            Expr::new(ExprKind::Const(Const::Int(this.0.i64(0..9))), Span::default()).unwrap()
+        };
+        let mut order = Order { by: self.several(0, key), ..Order::default() };
+        if order.by.is_empty() || self.0.bool() {
+            (order.limit, order.offset, order.per) =
+                (Some(count(self)), self.0.bool().then(|| count(self)), self.exprs(0, 1));
+        }
+        self.0.bool().then_some(order)
+    }
+
     fn formula(&mut self, depth: u32) -> Formula {
+        self.formula_at(depth, 2)
+    }
+
+    /// With expressions of at most `inner` levels.
+    fn formula_at(&mut self, depth: u32, inner: u32) -> Formula {
+        let less = inner.saturating_sub(1);
         let comparisons = [Cmp::Eq, Cmp::Ne, Cmp::Lt, Cmp::Le, Cmp::Gt, Cmp::Ge];
-        let node = match self.0.u8(..if depth == 0 { 2 } else { 5 }) {
-            0 => FormulaKind::Atom(self.name("a:b"), self.exprs(0, 1)),
+        let node = match self.0.u8(..if depth == 0 { 5 } else { 9 }) {
+            0 => FormulaKind::Atom(self.name("a:b"), self.exprs(0, less)),
             1 => FormulaKind::Compare(
-                Box::new(self.expr(2)),
-                self.several(1, |this| (this.pick(&comparisons), this.expr(1))),
+                Box::new(self.expr(inner)),
+                self.several(1, |this| (this.pick(&comparisons), this.expr(less))),
             ),
-            2 => FormulaKind::Not(Box::new(self.formula(depth - 1))),
-            3 => FormulaKind::And(self.several(2, |this| this.formula(depth - 1))),
-            _ => FormulaKind::Or(self.several(2, |this| this.formula(depth - 1))),
+            2 => FormulaKind::Fields(
+                self.name("a:b"),
+                self.several(0, |this| (this.name("a b"), this.expr(less))),
+            ),
+            3 => FormulaKind::In(Box::new(self.expr(less)), Box::new(Setting::List(self.exprs(0, less)))),
+            4 => FormulaKind::IsNull(Box::new(self.expr(less)), self.0.bool()),
+            5 => FormulaKind::Not(Box::new(self.formula_at(depth - 1, inner))),
+            6 | 7 => FormulaKind::And(self.several(2, |this| this.formula_at(depth - 1, inner))),
+            _ => FormulaKind::Or(self.several(2, |this| this.formula_at(depth - 1, inner))),
         };
         Formula::new(node, Span::default()).unwrap()
     }
@@ -131,9 +168,14 @@ impl Trees {
                 this.pick(&[None, None, Some(Combine::Total), Some(Combine::Min), Some(Combine::Max)]);
             let combine = combine.filter(|_| is_function && !is_update && !has_fold);
             let args = this.exprs(usize::from(is_function), depth);
-            at(Head { action, pred: this.name("a:b"), args, is_function, combine })
+            at(Head { action, pred: this.name("a:b"), args, is_function, combine, labels: None })
         });
-        Rule { heads, fold: has_fold.then(|| at(self.fold())), body: self.0.bool().then(|| self.formula(2)) }
+        Rule {
+            heads,
+            fold: has_fold.then(|| at(self.fold())),
+            body: self.0.bool().then(|| self.formula(2)),
+            order: self.order(),
+        }
     }
 
     fn transfer(&mut self) -> Transfer {
@@ -147,15 +189,21 @@ impl Trees {
         } else {
             ExprKind::Const(Const::String("a.csv".into()))
         };
-        Transfer { pred: self.name("a:b"), path: Expr::new(path, Span::default()).unwrap(), options }
+        Transfer {
+            pred: self.name("a:b"),
+            path: Expr::new(path, Span::default()).unwrap(),
+            options,
+            order: None,
+        }
     }
 
     fn clause(&mut self) -> Clause {
         match self.0.u8(..12) {
-            0 => Clause::Query(self.formula(2)),
+            0 => Clause::Query(Asked::Body(self.formula(2)), self.order()),
+            4 => Clause::Query(Asked::Whole(self.name("a:b")), self.order()),
             1 => Clause::Implication(self.formula(2), self.0.bool().then(|| self.formula(1))),
             2 => Clause::Import(self.transfer()),
-            3 => Clause::Export(self.transfer()),
+            3 => Clause::Export(Transfer { order: self.order(), ..self.transfer() }),
             _ => Clause::Rule(self.rule()),
         }
     }

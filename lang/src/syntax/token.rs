@@ -1,5 +1,6 @@
 //! The words of the language.
 
+use super::tree::Number;
 use crate::ir::{Cmp, Combine, Const};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -10,6 +11,12 @@ pub(crate) enum Token<'a> {
     Parameter(&'a str),
     /// A number has taken in a `-` that cannot be a subtraction.
     Literal(Const),
+    /// A float with more digits than it keeps, which a decimal may want.
+    LongNumber(Number),
+    /// One that [`keywords`](super::keywords) has told from a name. It may be several words.
+    Keyword(&'a str),
+    /// A name whose brackets hold a `where`.
+    Aggregator(&'a str),
     OrElse,
     /// `import` and `export` where they open a statement and a name follows.
     Import,
@@ -25,6 +32,8 @@ pub(crate) enum Token<'a> {
     Implies,
     /// `?-`
     Ask,
+    /// `?-` before a predicate's name alone.
+    AskWhole,
     /// Not in the text: it stands before a statement that holds `->`, which opens with a body.
     Implication,
     Equals,
@@ -32,14 +41,33 @@ pub(crate) enum Token<'a> {
     Compare(Cmp),
     /// `+=`, `min=` or `max=`
     Combine(Combine),
-    /// One of `( ) [ ] { } , ; . ! + - * / % ^`
+    /// One of `( ) [ ] { } , ; . ! + - * / % ^`, or the `:` of a field
     Mark(char),
 }
 
 impl Token<'_> {
     /// Whether a `-` after it is a subtraction.
     pub fn ends_operand(&self) -> bool {
-        matches!(self, Token::Name(_) | Token::Parameter(_) | Token::Literal(_) | Token::Mark(')' | ']'))
+        matches!(
+            self,
+            Token::Name(_)
+                | Token::Parameter(_)
+                | Token::Literal(_)
+                | Token::LongNumber(_)
+                | Token::Mark(')' | ']')
+        )
+    }
+
+    /// Whether an atom or a comparison can start with it.
+    pub fn starts_literal(&self) -> bool {
+        matches!(
+            self,
+            Token::Name(_)
+                | Token::Parameter(_)
+                | Token::Literal(_)
+                | Token::LongNumber(_)
+                | Token::Mark('(' | '!' | '-')
+        )
     }
 }
 

@@ -32,10 +32,36 @@ pub(crate) enum Clause {
     /// `left -> right.`, a declaration or a constraint or both.
     Implication(Formula, Option<Formula>),
     /// `?- body.`
-    Query(Formula),
+    Query(Asked, Option<Order>),
     Import(Transfer),
     Export(Transfer),
 }
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Asked {
+    Body(Formula),
+    /// Every column of a predicate.
+    Whole(Ident),
+}
+
+/// `order by` and `limit`. At least one of the two is there.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Order {
+    pub by: Vec<(Expr, Direction)>,
+    pub limit: Option<Expr>,
+    pub offset: Option<Expr>,
+    pub per: Vec<Expr>,
+}
+
+impl Order {
+    /// Those of `order by`, and then those of `per`.
+    pub fn keys(&self) -> impl Iterator<Item = &Expr> {
+        self.by.iter().map(|(key, _)| key).chain(&self.per)
+    }
+}
+
+/// `name: value`, between braces.
+pub(crate) type Field = (Ident, Expr);
 
 /// Facts of literals alone that agree in sign, predicate, brackets and types.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,6 +78,7 @@ pub(crate) struct Rule {
     pub heads: Vec<Spanned<Head>>,
     pub fold: Option<Spanned<Fold>>,
     pub body: Option<Formula>,
+    pub order: Option<Order>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -62,6 +89,8 @@ pub(crate) struct Head {
     pub args: Vec<Expr>,
     pub is_function: bool,
     pub combine: Option<Combine>,
+    /// Set if it is written with braces: the column of each argument.
+    pub labels: Option<Vec<Ident>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -90,12 +119,22 @@ pub(crate) struct Transfer {
     pub pred: Ident,
     pub path: Expr,
     pub options: Vec<(Ident, Setting)>,
+    pub order: Option<Order>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Setting {
     One(Expr),
     List(Vec<Expr>),
+}
+
+impl Setting {
+    pub fn values(&self) -> &[Expr] {
+        match self {
+            Setting::One(value) => std::slice::from_ref(value),
+            Setting::List(values) => values,
+        }
+    }
 }
 
 /// A node that can hold others of its kind.
@@ -118,6 +157,11 @@ pub(crate) type Expr = Nested<ExprKind>;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum FormulaKind {
     Atom(Ident, Vec<Expr>),
+    Fields(Ident, Vec<Field>),
+    /// The list may be one parameter.
+    In(Box<Expr>, Box<Setting>),
+    /// `is null`, or else `is not null`.
+    IsNull(Box<Expr>, bool),
     /// `a < b <= c`. `f[k] = v` is one too.
     Compare(Box<Expr>, Vec<(Cmp, Expr)>),
     Not(Box<Formula>),
@@ -139,6 +183,13 @@ pub(crate) enum ExprKind {
     Sum(Vec<(Sign, Expr)>),
     Product(Vec<(Scale, Expr)>),
     OrElse(Vec<Expr>),
+    LongNumber(Number),
+    /// `value as name`.
+    Named(Box<Expr>, Name),
+    /// The condition, and the two sides.
+    If(Box<Formula>, Vec<Expr>),
+    /// `total(args where body)`.
+    Aggregate(Ident, Vec<Expr>, Box<Formula>),
 }
 
 /// A literal with a point or an exponent.
@@ -191,6 +242,14 @@ impl Expr {
     pub fn new(node: ExprKind, span: Span) -> Result<Expr> {
         let mut depth = 0;
         node.for_each_child(&mut |child| depth = depth.max(child.depth + 1));
+        match &node {
+            // Each is several levels once checked.
+            ExprKind::If(condition, _) => depth = depth.max(2 * condition.depth + 2),
+            ExprKind::Aggregate(_, args, body) => {
+                depth = args.iter().fold(body.depth, |most, arg| most.max(arg.depth)) + 4
+            }
+            _ => {}
+        }
         if let ExprKind::Product(factors) = &node {
             // Once checked, `a / b / c` is a call within a call.
             depth += factors.iter().filter(|(scale, _)| *scale != Scale::Times).count() as u32;
@@ -198,10 +257,32 @@ impl Expr {
         nested(node, span, depth)
     }
 
-    /// Visits this expression and all within it, parents first.
+    /// Visits this expression and all within it, parents first, but for conditions and aggregates.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
         self.node.for_each_child(&mut |child| child.walk(visit));
+    }
+
+    /// The names that it has anywhere, even in its conditions and aggregates.
+    pub fn all_names<'a>(&'a self, names: &mut Vec<&'a Name>) {
+        self.walk(&mut |expr| match &expr.node {
+            ExprKind::If(condition, _) => condition.all_names(names),
+            ExprKind::Aggregate(_, args, body) => {
+                args.iter().for_each(|arg| arg.all_names(names));
+                body.all_names(names);
+            }
+            _ => names.extend(expr.var()),
+        });
+    }
+
+    /// The name that `as` gives it.
+    pub fn label(&self) -> Option<&str> {
+        if let ExprKind::Named(_, label) = &self.node { Some(label) } else { None }
+    }
+
+    /// Without that name.
+    pub fn bare(&self) -> &Expr {
+        if let ExprKind::Named(value, _) = &self.node { value } else { self }
     }
 
     pub fn var(&self) -> Option<&Name> {
@@ -216,8 +297,11 @@ impl ExprKind {
     fn for_each_child<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         match self {
             ExprKind::Var(_) | ExprKind::Wildcard | ExprKind::Const(_) | ExprKind::Parameter(_) => {}
-            ExprKind::Negate(inner) => visit(inner),
-            ExprKind::Apply(_, parts) | ExprKind::OrElse(parts) => parts.iter().for_each(visit),
+            ExprKind::LongNumber(_) | ExprKind::Aggregate(..) => {}
+            ExprKind::Negate(inner) | ExprKind::Named(inner, _) => visit(inner),
+            ExprKind::Apply(_, parts) | ExprKind::OrElse(parts) | ExprKind::If(_, parts) => {
+                parts.iter().for_each(visit)
+            }
             ExprKind::Sum(terms) => terms.iter().for_each(|(_, term)| visit(term)),
             ExprKind::Product(factors) => factors.iter().for_each(|(_, factor)| visit(factor)),
         }
@@ -226,15 +310,37 @@ impl ExprKind {
 
 impl Formula {
     pub fn new(node: FormulaKind, span: Span) -> Result<Formula> {
-        let depth = match &node {
-            FormulaKind::Atom(_, args) => args.iter().map(|arg| arg.depth).max(),
+        let formula = Nested { node, span, depth: 0 };
+        let own = formula.exprs().into_iter().map(|expr| expr.depth);
+        let depth = own.chain(formula.parts().iter().map(|part| part.depth + 1)).max();
+        nested(formula.node, span, depth.unwrap_or(0))
+    }
+
+    /// Its own expressions, not those of its parts.
+    pub fn exprs(&self) -> Vec<&Expr> {
+        match &self.node {
+            FormulaKind::Atom(_, args) => args.iter().collect(),
+            FormulaKind::Fields(_, fields) => fields.iter().map(|(_, value)| value).collect(),
             FormulaKind::Compare(first, rest) => {
-                rest.iter().map(|(_, expr)| expr.depth).chain([first.depth]).max()
+                [&**first].into_iter().chain(rest.iter().map(|(_, expr)| expr)).collect()
             }
-            FormulaKind::Not(inner) => Some(inner.depth + 1),
-            FormulaKind::And(parts) | FormulaKind::Or(parts) => parts.iter().map(|part| part.depth + 1).max(),
-        };
-        nested(node, span, depth.unwrap_or(0))
+            FormulaKind::In(expr, list) => [&**expr].into_iter().chain(list.values()).collect(),
+            FormulaKind::IsNull(expr, _) => vec![expr],
+            FormulaKind::Not(_) | FormulaKind::And(_) | FormulaKind::Or(_) => Vec::new(),
+        }
+    }
+
+    fn parts(&self) -> &[Formula] {
+        match &self.node {
+            FormulaKind::Not(inner) => std::slice::from_ref(inner),
+            FormulaKind::And(parts) | FormulaKind::Or(parts) => parts,
+            _ => &[],
+        }
+    }
+
+    fn all_names<'a>(&'a self, names: &mut Vec<&'a Name>) {
+        self.exprs().into_iter().for_each(|expr| expr.all_names(names));
+        self.parts().iter().for_each(|part| part.all_names(names));
     }
 
     /// The parts of a conjunction, or itself.

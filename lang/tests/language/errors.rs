@@ -47,6 +47,13 @@ pub const SYNTAX: Rows = &[
     ("import p form \"a\".", "form", "expected `from`"),
     ("import n from \"a\" with skip = 1, skip = 2.", "skip = 2", "given twice"),
     ("_(x) -> int(x).", "_(x)", "head of a query"),
+    ("_(count(*)) <- n(_).", "(*", "`count()`"),
+    ("_(c) <- agg<<c = count(*)>> n(_).", "*", "`count()`"),
+    ("_(x) <- e(x, y) group by x.", "group", "the groups"),
+    ("?- n(x) where x > 1.", "where", "one more part"),
+    ("?- n(x), x in (1, 2).", "in (", "square brackets"),
+    ("_(if x > 1 then 2) <- n(x).", ") <-", "both sides"),
+    ("?- n(x as y).", "x as", "a head"),
 ];
 
 pub const UNKNOWN: Rows = &[
@@ -67,7 +74,10 @@ pub const ARITY: Rows = &[
     ("?- f(x).", "f(", "1 key and a value"),
     ("_(int:abs[1, 2]).", "int:abs", "1 argument"),
     ("?- int:range(1, 5, x).", "int:range", "low, high, step"),
-    ("p(c) <- agg<<c = count(x)>> n(x).", "count", "count_distinct"),
+    ("p(c) <- agg<<c = count(x, y)>> e(x, y).", "count", "count_distinct"),
+    ("p(a, b) <- e(a, b). ?- p{c}.", "c}", "its columns are a, b"),
+    ("p(a, b) -> int(a), int?(b). +p{b: 1}.", "p{", "needs its `a`"),
+    ("_(q) <- agg<<q = quantile(x, 2)>> n(x).", "quantile", "from 0 to 1"),
 ];
 
 pub const TYPE: Rows = &[
@@ -99,6 +109,14 @@ pub const TYPE: Rows = &[
     ("_[] = t <- agg<<t = total{x} argmax{y} (w[x, y])>>.", "argmax", "outermost"),
     ("_[] = t <- agg<<t = total{x in n} (f[x])>>.", "x in", "only `product`"),
     ("_(x, c) <- agg<<c = count()>> e(x, _), c > 1.", "c > 1", "second rule"),
+    ("p(x) -> int(x). q(x) -> int?(x). p(x) <- q(x).", "x) <- q", "is not null"),
+    ("p(x) -> decimal(x, 2). p(1.005).", "p(1.005", "decimal:round"),
+    ("p(x) -> decimal(x, 2). p(x * x) <- p(x).", "x * x", "decimal:round"),
+    ("p(x) -> date(x). ?- p(x), x < \"soon\".", "x <", "is no date"),
+    ("_(date:add[\"2024-01-01\", 1, \"moon\"]).", "\"moon", "the units are"),
+    ("date(1). p(date:make[2024, 1, 1]).", "p(", "another name"),
+    ("_(x, c) <- agg<<c = count()>> e(x, y) order by y.", "y.", "no one value"),
+    ("?- n(x) order by 1.", "1.", "constant"),
 ];
 
 pub const UNBOUND: Rows = &[
@@ -114,6 +132,7 @@ pub const UNBOUND: Rows = &[
     ("?- y = f[x] orelse 0.", "x]", "`x`"),
     ("?- int:range(1, top, 1, x).", "top", "`top`"),
     ("?- n($from).", "$from", "--param from="),
+    ("_(count(where y > 1)).", "y >", "`y`"),
 ];
 
 #[test]
@@ -172,4 +191,31 @@ fn a_name_that_occurs_once_under_a_negation_draws_a_warning() {
     {
         assert_eq!(warnings(text), [], "{text}");
     }
+}
+
+#[test]
+fn likely_slips_draw_warnings_and_ordinary_programs_none() {
+    let emp = "emp(name, dept, rate) -> string(name), string?(dept), int?(rate).";
+    let warnings = |text| with_data(&format!("{emp} {text}")).unwrap().programs.remove(0).warnings;
+    for (text, words) in [
+        ("_(left) <- e(left, lfet).", "`lfet` occurs only once"),
+        ("path(x) <- n(x). pathh(x) <- n(x). ptah(x) <- path(x).", "nothing reads `ptah`"),
+        ("_(rate) <- emp(_, rate, _).", "stands in the column `dept`"),
+        ("_(a, b) <- emp(a, d, _), emp(b, d, _).", "a null matches a null"),
+        ("_(x) <- e(x, null).", "`null` is a variable"),
+    ] {
+        let found = warnings(text);
+        assert!(found.len() == 1 && found[0].message.contains(words), "{text}: {found:?}");
+    }
+    for text in [
+        "_(node1) <- e(node1, node2).",
+        "_(item) <- e(item, items).",
+        "_(date) <- n(date), emp{rate}.",
+        "_(rate) <- emp{name: rate}.",
+        "_(a, b) <- emp(a, d, _), emp(b, d, _), d is not null.",
+        "_(name) <- emp(name, null, _).",
+    ] {
+        assert_eq!(warnings(text), [], "{text}");
+    }
+    assert_eq!(warnings(&"_(x) <- e(x, null). ".repeat(30)).len(), 10);
 }

@@ -115,6 +115,10 @@ fn owned(value: juggledb::Datum<'_>) -> Value {
         juggledb::Datum::Complex(re, im) => Value::Complex(re, im),
         juggledb::Datum::String(text) => Value::string(&text),
         juggledb::Datum::Boolean(truth) => Value::Boolean(truth),
-        other => Value::string(&other.to_string()),
+        juggledb::Datum::Date(date) => Value::Date(date),
+        juggledb::Datum::DateTime(time) => Value::DateTime(time),
+        juggledb::Datum::Decimal(digits, places) => Value::Decimal(digits.into(), places),
+        juggledb::Datum::Null => Value::Null,
+        other => panic!("the reference has no {other}"),
     }
 }

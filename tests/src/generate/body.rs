@@ -80,7 +80,8 @@ impl Generator {
 
     /// A predicate with at least this many columns of ids. Derived ones are favoured.
     pub(super) fn any_pred(&mut self, ids: usize) -> Pred {
-        let fits = |pred: &&Pred| pred.sorts.iter().filter(|&&sort| sort == Id).count() >= ids;
+        let fits =
+            |pred: &&Pred| pred.is_plain() && pred.sorts.iter().filter(|&&sort| sort == Id).count() >= ids;
         let derived: Vec<Pred> = self.derived.iter().filter(fits).cloned().collect();
         let stored: Vec<Pred> = self.stored.iter().filter(fits).cloned().collect();
         if !derived.is_empty() && self.chance(0.35) { self.pick(&derived) } else { self.pick(&stored) }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::Sort::{Complex, Float, Id, Int, Text, Truth};
+use super::Sort::{Complex, Day, Float, Id, Int, MaybeFloat, MaybeInt, MaybeText, Money, Text, Truth};
 use super::{Family, Generator, Pred, Settings, Sort, Table};
 use crate::value::{Row, Type, Value};
 
@@ -39,6 +39,7 @@ impl Domains {
         let rows = settings.rows;
         let is_algebra = settings.family == Family::Algebra;
         let count = match rng.u8(..3) {
+            _ if settings.family == Family::Tables && rows > 20 => rng.usize(rows / 4..=rows / 2),
             _ if is_algebra => rng.usize(2..=rows.isqrt()),
             _ if rows <= 20 => rng.usize(2..=6),
             _ if rows <= 40 => rng.usize(5..=8),
@@ -64,7 +65,8 @@ impl Domains {
         if rng.bool() {
             rng.shuffle(&mut ids);
         }
-        let extreme = if settings.extremes { rng.u8(..16) } else { u8::MAX };
+        let extreme =
+            if settings.extremes && settings.family != Family::Tables { rng.u8(..16) } else { u8::MAX };
         let least = [-4, -4, 0, 1][rng.usize(..4)];
         Domains { ids, ids_are_small: kind < 6, has_huge: extreme < 2, has_infinity: extreme == 2, least }
     }
@@ -94,6 +96,7 @@ impl Generator {
         if self.settings.extremes && !self.domains.has_infinity && self.chance(0.15) {
             preds.push(Pred::new("z", &[Id, Id, Complex], true));
         }
+        preds.extend(Self::table_preds().into_iter().filter(|_| self.settings.family == Family::Tables));
         preds
     }
 
@@ -104,23 +107,27 @@ impl Generator {
     pub(super) fn type_of(&self, sort: Sort) -> Type {
         match sort {
             Id => self.domains.ids[0].ty(),
-            Int => Type::Int,
-            Float => Type::Float,
+            Int | MaybeInt => Type::Int,
+            Float | MaybeFloat => Type::Float,
+            Money => Type::Decimal(2),
+            Day => Type::Date,
             Complex => Type::Complex,
-            Text => Type::String,
+            Text | MaybeText => Type::String,
             Truth => Type::Boolean,
         }
     }
 
     pub(super) fn empty_table(&self, pred: &Pred) -> Table {
         let types = pred.sorts.iter().map(|&sort| self.type_of(sort)).collect();
-        Table { name: pred.name.clone(), types, is_function: pred.is_function, rows: Vec::new() }
+        let optional =
+            pred.sorts.iter().map(|sort| [MaybeInt, MaybeFloat, MaybeText].contains(sort)).collect();
+        Table { name: pred.name.clone(), types, optional, is_function: pred.is_function, rows: Vec::new() }
     }
 
     pub(super) fn table(&mut self, pred: &Pred) -> Table {
         let most = self.settings.rows;
         let count = match self.rng.u8(..24) {
-            0 => 0,
+            0 | 23 => 0,
             1 => 1,
             _ if pred.name == "few" => self.rng.usize(1..=3),
             2..4 => self.rng.usize(1..=most.isqrt() + 1),
@@ -185,6 +192,12 @@ impl Generator {
             Complex => Value::Complex(self.rng.i64(-4..=4) as f64 / 2.0, self.rng.i64(-2..=2) as f64),
             Text => Value::string(self.pick(&TEXTS)),
             Truth => Value::Boolean(self.rng.bool()),
+            MaybeInt | MaybeFloat | MaybeText if self.chance(0.3) => Value::Null,
+            MaybeInt => Value::Int(self.rng.i64(least..=5)),
+            MaybeFloat => self.value(Float),
+            MaybeText => Value::string(self.pick(&TEXTS[..6])),
+            Money => Value::Decimal(self.rng.i128(-20..60) * 5, 2),
+            Day => Value::Date(jiff::civil::date(2024, self.rng.i8(1..4), self.pick(&[1, 10, 28, 29]))),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Random expressions over a body's variables.
 
-use super::Sort::{Complex, Float, Id, Int, Text, Truth};
+use super::Sort::{Complex, Float, Id, Int, Text};
 use super::body::Body;
 use super::{Generator, Pred, Sort};
 use crate::commas;
@@ -85,7 +85,7 @@ impl Generator {
             Float => self.pick(&FLOAT),
             Complex => self.pick(&COMPLEX),
             Text => self.pick(&TEXT),
-            Id | Truth => return self.leaf(body, sort),
+            _ => return self.leaf(body, sort),
         };
         let fill = |letter: char| match letter {
             'N' if !self.domains.has_huge && self.chance(0.3) => self.operand(body, Int, depth - 1),

@@ -93,7 +93,7 @@ impl Generator {
                 args[old.len() - 1] = "_".into();
                 format!("-{}.", pred.written(&args))
             }
-            12 if may_read => {
+            12 if may_read && pred.is_plain() => {
                 let mut body = Body::default();
                 let vars: Vec<String> =
                     pred.sorts.iter().map(|&sort| self.variable(&mut body, sort)).collect();
@@ -108,7 +108,7 @@ impl Generator {
                     body.text()
                 )
             }
-            13 if may_read && !self.is_large() => {
+            13 if may_read && pred.is_plain() && !self.is_large() => {
                 let body = self.body(false);
                 format!("{}{}", self.pick(&[add, '-']), self.rule_for(&pred, &body))
             }
@@ -118,7 +118,8 @@ impl Generator {
 
     /// An insert into a derived relation, which then holds a stored fact too, or the delete of one.
     fn derived_fact(&mut self) -> String {
-        let relations: Vec<Pred> = self.derived.iter().filter(|pred| !pred.is_function).cloned().collect();
+        let relations: Vec<Pred> =
+            self.derived.iter().filter(|pred| !pred.is_function && pred.is_plain()).cloned().collect();
         let pred = self.try_pick(&relations).unwrap_or_else(|| self.stored[0].clone());
         format!("{}{}", self.pick(&['+', '+', '-']), self.rule_for(&pred, &Body::default()))
     }

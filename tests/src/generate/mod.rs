@@ -11,6 +11,7 @@ mod data;
 mod exprs;
 mod history;
 mod rules;
+mod tables;
 
 use fastrand::Rng;
 
@@ -19,6 +20,8 @@ pub use history::history;
 use crate::commas;
 use crate::value::{Row, Type};
 use data::Domains;
+
+const ENDINGS: [&str; 8] = ["new", "psi1", "old", "proj1", "added", "part1", "facts", "by1"];
 
 /// What a program is mostly about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,10 +40,12 @@ pub enum Family {
     Steps,
     /// Long sums of products of dense functions, as in matrix chains and graphical models.
     Algebra,
+    /// Nulls, dates and decimals, with named columns, inner aggregates, `order by` and `limit`.
+    Tables,
 }
 
 impl Family {
-    pub const ALL: [Family; 7] = [
+    pub const ALL: [Family; 8] = [
         Family::Joins,
         Family::Aggregates,
         Family::Nested,
@@ -48,6 +53,7 @@ impl Family {
         Family::Lattice,
         Family::Steps,
         Family::Algebra,
+        Family::Tables,
     ];
 }
 
@@ -71,6 +77,7 @@ impl Settings {
 pub struct Table {
     pub name: String,
     pub types: Vec<Type>,
+    pub optional: Vec<bool>,
     pub is_function: bool,
     pub rows: Vec<Row>,
 }
@@ -78,7 +85,12 @@ pub struct Table {
 impl Table {
     pub fn declaration(&self) -> String {
         let columns: Vec<String> = (0..self.types.len()).map(|column| format!("c{column}")).collect();
-        let types = self.types.iter().zip(&columns).map(|(ty, column)| format!("{}({column})", ty.name()));
+        let types =
+            self.types.iter().zip(&self.optional).zip(&columns).map(|((ty, &is_optional), column)| {
+                let places =
+                    if let Type::Decimal(places) = ty { format!(", {places}") } else { String::new() };
+                format!("{}{}({column}{places})", ty.name(), if is_optional { "?" } else { "" })
+            });
         format!("{} -> {}.", written(&self.name, &columns, self.is_function), commas(types))
     }
 
@@ -116,7 +128,7 @@ impl Case {
 }
 
 /// A type, with ids told apart from other values: ids join, and are seldom computed with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd)]
 enum Sort {
     Id,
     Int,
@@ -124,6 +136,12 @@ enum Sort {
     Complex,
     Text,
     Truth,
+    /// Only the rules of [`Family::Tables`] read the rest.
+    MaybeInt,
+    MaybeFloat,
+    MaybeText,
+    Money,
+    Day,
 }
 
 #[derive(Clone, Debug)]
@@ -136,6 +154,11 @@ struct Pred {
 impl Pred {
     fn new(name: &str, sorts: &[Sort], is_function: bool) -> Pred {
         Pred { name: name.into(), sorts: sorts.to_vec(), is_function }
+    }
+
+    /// Whether any family's rules may read it.
+    fn is_plain(&self) -> bool {
+        self.sorts.iter().all(|&sort| sort <= Sort::Truth)
     }
 
     fn keys(&self) -> &[Sort] {
@@ -166,6 +189,8 @@ struct Generator {
     /// Whether the expression being made may round, because only an answer will hold it.
     may_round: bool,
     names_used: usize,
+    /// Whether a predicate has been named after another.
+    has_parts: bool,
 }
 
 impl Generator {
@@ -183,6 +208,7 @@ impl Generator {
             queries,
             may_round: false,
             names_used: 0,
+            has_parts: false,
         };
         generator.stored = generator.stored_preds();
         generator
@@ -212,6 +238,7 @@ impl Generator {
                 Family::Lattice => self.lattice_cycle(),
                 Family::Steps => self.step_cycle(),
                 Family::Algebra => self.algebra_rule(false),
+                Family::Tables => self.table_rule(false),
             }
         }
         for _ in 0..self.rng.usize(..3) {
@@ -221,13 +248,19 @@ impl Generator {
                 Family::Aggregates => self.aggregate_rule(is_query),
                 Family::Nested => self.nested_rule(is_query),
                 Family::Algebra => self.algebra_rule(true),
+                Family::Tables => self.table_rule(true),
                 _ => self.any_rule(is_query),
             }
+        }
+        match family {
+            Family::Joins | Family::Aggregates if self.chance(0.25) => self.chain_of_strings(),
+            Family::Recursion if self.chance(0.2) => self.odd_cycle(),
+            _ => {}
         }
         for pred in self.derived.clone() {
             if self.queries.is_empty() || self.chance(0.75) {
                 let bound = if family == Family::Recursion { 0.4 } else { 0.15 };
-                let query = self.query_of(&pred, bound);
+                let query = self.query_of(&pred, if pred.is_plain() { bound } else { 0.0 });
                 self.queries.push(query);
             }
         }
@@ -267,6 +300,13 @@ impl Generator {
 
     fn fresh(&mut self, prefix: &str) -> String {
         self.names_used += 1;
-        format!("{prefix}{}", self.names_used)
+        // A name like one that the engine makes up for an earlier predicate.
+        match self.derived.last().filter(|_| prefix == "d" && self.names_used.is_multiple_of(3)) {
+            Some(earlier) if !self.has_parts => {
+                self.has_parts = true;
+                format!("{}:{}", earlier.name, ENDINGS[self.names_used / 3 % ENDINGS.len()])
+            }
+            _ => format!("{prefix}{}", self.names_used),
+        }
     }
 }

@@ -2,8 +2,9 @@
 
 use super::Sort::{Complex, Float, Id, Int, Text};
 use super::body::Body;
-use super::{Generator, Pred, Sort};
+use super::{ENDINGS, Generator, Pred, Sort};
 use crate::commas;
+use crate::value::Type;
 
 impl Generator {
     pub(super) fn plain_rule(&mut self, is_query: bool) {
@@ -30,6 +31,37 @@ impl Generator {
             let rule = self.rule_for(&pred, &body);
             self.rules.push(rule);
         }
+        self.publish(pred);
+    }
+
+    /// Rules that each read the one before and compute a string, under an aggregate that asks for a string which
+    /// only they make.
+    pub(super) fn chain_of_strings(&mut self) {
+        let (id, is_text) = (self.value(Id), self.type_of(Id) == Type::String);
+        let (mut wanted, mut from) = (id.text().unwrap_or(id.to_string()), "e".to_string());
+        for link in 0..self.rng.usize(1..4) {
+            let (name, ending) = (self.fresh("d"), self.pick(&["!", " x", "é"]));
+            let text = if link == 0 && !is_text { "int:string:convert[t]" } else { "t" };
+            self.rules.push(format!("{name}(x, {text} + {ending:?}) <- {from}(x, t)."));
+            (wanted, from) = (wanted + ending, name);
+        }
+        let fold =
+            self.pick(&["_[] += 1 <-", "_[x] += 1 <-", "_(n, top) <- agg<<n = count(), top = max(x)>>"]);
+        self.queries.push(format!("{fold} {from}(x, {wanted:?})."));
+    }
+
+    /// A recursion that reads a predicate with a name like that of its own delta, and that may have no base rule.
+    pub(super) fn odd_cycle(&mut self) {
+        let pred = Pred::new(&self.fresh("odd"), &[Id, Id], false);
+        let (name, other) = (&pred.name, format!("{}:{}", pred.name, self.pick(&ENDINGS[..3])));
+        self.rules.extend([self.empty_table(&pred).declaration(), format!("{other}(x, y) <- f(x, y).")]);
+        if self.chance(0.6) {
+            self.rules.push(format!("{name}(x, y) <- e(x, y)."));
+        }
+        let (first, second) = if self.rng.bool() { (name, &other) } else { (&other, name) };
+        self.rules.push(format!("{name}(x, z) <- {first}(x, y), {second}(y, z)."));
+        let query = format!("?- {name}({}, y).", self.value(Id));
+        self.queries.push(query);
         self.publish(pred);
     }
 

@@ -4,7 +4,9 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use super::order::Loop;
+use super::fold::head_tuples;
+use super::order::{Loop, Schemas, order};
+use super::rule::Rule;
 use super::{Failure, scalar};
 use crate::syntax::{Expr, Var};
 use crate::value::{Row, Value};
@@ -24,9 +26,8 @@ pub(super) struct Meter {
 
 impl Meter {
     pub fn spend(&self, turns: usize) -> Result<(), Failure> {
-        let left = self.fuel.get().checked_sub(turns as u64).ok_or(Failure::Undecided("too much work"))?;
-        self.fuel.set(left);
-        Ok(())
+        self.fuel.set(self.fuel.get().saturating_sub(turns as u64));
+        if self.fuel.get() == 0 { Err(Failure::Undecided("too much work")) } else { Ok(()) }
     }
 
     pub fn noted(&self, value: Value) -> Value {
@@ -45,13 +46,14 @@ type Visit<'v> = dyn FnMut(&mut Binding) -> Result<(), Failure> + 'v;
 
 pub(super) struct Solver<'a> {
     pub tables: &'a Tables,
+    schemas: &'a Schemas,
     pub meter: &'a Meter,
     indexes: RefCell<BTreeMap<Columns<'a>, Rc<Index<'a>>>>,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(tables: &'a Tables, meter: &'a Meter) -> Solver<'a> {
-        Solver { tables, meter, indexes: RefCell::default() }
+    pub fn new(tables: &'a Tables, schemas: &'a Schemas, meter: &'a Meter) -> Solver<'a> {
+        Solver { tables, schemas, meter, indexes: RefCell::default() }
     }
 
     /// Visits each extension of `binding` that satisfies the loops, once. It leaves `binding` as it was.
@@ -126,6 +128,15 @@ impl<'a> Solver<'a> {
         self.term(expr, binding).map(|value| self.meter.noted(value))
     }
 
+    /// A call is null if an argument is, though another has no value.
+    fn call(&self, op: &str, args: Vec<Option<Value>>) -> Option<Value> {
+        if args.contains(&Some(Value::Null)) {
+            Some(Value::Null)
+        } else {
+            scalar::call(op, &args.into_iter().collect::<Option<Row>>()?)
+        }
+    }
+
     pub fn values(&self, exprs: &[Expr], binding: &Binding) -> Option<Row> {
         exprs.iter().map(|expr| self.value(expr, binding)).collect()
     }
@@ -135,15 +146,29 @@ impl<'a> Solver<'a> {
         match expr {
             Expr::Var(var) => binding[*var].clone(),
             Expr::Const(value) => Some(value.clone()),
-            Expr::Call(op, args) if op == "orelse" => args.iter().find_map(|arg| self.value(arg, binding)),
+            Expr::Named(_, value) => self.value(&value[0], binding),
+            Expr::Inner(inner) => {
+                let mut start = vec![None; binding.len() + 1];
+                expr.vars().into_iter().for_each(|var| start[var].clone_from(&binding[var]));
+                let types =
+                    start.iter().enumerate().filter_map(|(var, value)| Some((var, value.as_ref()?.ty())));
+                let ordered = order(&Rule::of_inner(inner, binding.len()), types.collect(), self.schemas)?;
+                head_tuples(&ordered, start, self).ok()?.pop()?.pop()?.pop()
+            }
+            Expr::Call(op, args) if op == "if" => self
+                .value(&args[if self.value(&args[0], binding)? == Value::Int(0) { 2 } else { 1 }], binding),
+            Expr::Call(op, args) if op == "orelse" => self
+                .value(&args[0], binding)
+                .filter(|left| *left != Value::Null)
+                .or_else(|| self.value(&args[1], binding)),
             Expr::Call(op, args) if op == "+" || op == "-" => {
                 let term = |arg: &Expr| match arg {
                     Expr::Call(op, _) if op == "+" || op == "-" => self.term(arg, binding),
                     _ => self.value(arg, binding),
                 };
-                scalar::call(op, &args.iter().map(term).collect::<Option<Row>>()?)
+                self.call(op, args.iter().map(term).collect())
             }
-            Expr::Call(op, args) => scalar::call(op, &self.values(args, binding)?),
+            Expr::Call(op, args) => self.call(op, args.iter().map(|arg| self.value(arg, binding)).collect()),
             Expr::Lookup(pred, keys) => {
                 let rows = self.tables.get(pred)?;
                 let types = rows.first()?.iter().map(Value::ty);

@@ -57,12 +57,15 @@ impl Deriver<'_> {
         let ordered = order(rule, bound, self.schemas).ok_or(Failure::Invalid)?;
         let types = self.schemas.get(&rule.pred).map_or(&ordered.types, |schema| &schema.types);
         if types.len() != ordered.types.len()
-            || types.iter().zip(&ordered.types).any(|(a, b)| a.join(*b) != Some(*a))
+            || types
+                .iter()
+                .zip(&ordered.types)
+                .any(|(a, b)| a.join(*b) != Some(*a) && !matches!((a, b), (Type::Decimal(_), Type::Float)))
         {
             return Err(Failure::Invalid);
         }
         let widened = |row: Row| row.into_iter().zip(types).map(|(value, ty)| value.widened(*ty)).collect();
-        let choices = head_tuples(&ordered, start, &Solver::new(tables, self.meter))?;
+        let choices = head_tuples(&ordered, start, &Solver::new(tables, self.schemas, self.meter))?;
         Ok(choices.into_iter().map(|choice| choice.into_iter().map(widened).collect()).collect())
     }
 
@@ -83,7 +86,8 @@ impl Deriver<'_> {
         let preds = heads(rules);
         let mut is_recursive = false;
         for rule in rules {
-            let is_monotone = rule.fold == Fold::Each || matches!(rule.combine, Some("min" | "max"));
+            let is_monotone =
+                rule.fold == Fold::Each && rule.cut.is_none() || matches!(rule.combine, Some("min" | "max"));
             for read in rule.reads().iter().filter(|read| preds.contains(read.pred)) {
                 is_recursive = true;
                 if read.is_negated || !is_monotone {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Failure;
 use super::bindings::{Binding, Solver};
 use super::order::Ordered;
+use super::rule::Cut;
 use super::scalar::arithmetic;
 use crate::syntax::{Aggregate, Expr, Fold, Layer, Var};
 use crate::value::{Row, Value};
@@ -26,11 +27,45 @@ pub(super) fn head_tuples(
         solver.meter.spend(2)
     })?;
     let head = &ordered.rule.head;
-    Ok(match &ordered.rule.fold {
+    let tuples = match &ordered.rule.fold {
         Fold::Each => bindings.iter().filter_map(|b| solver.values(head, b)).map(|row| vec![row]).collect(),
         Fold::Sort(index, by) => sorted(head, *index, by, bindings, solver),
         Fold::Groups(aggregates) => grouped(ordered, aggregates, bindings, solver),
+    };
+    // An inner aggregate that runs out of fuel only seems to have no value.
+    solver.meter.spend(0)?;
+    Ok(match &ordered.rule.cut {
+        Some(cut) => firsts(cut, tuples.into_iter().flatten().collect()),
+        None => tuples,
     })
+}
+
+/// Null comes last either way.
+fn directed(a: Option<&Value>, b: Option<&Value>, is_descending: bool) -> std::cmp::Ordering {
+    if is_descending && ![a, b].contains(&Some(&Value::Null)) { b.cmp(&a) } else { a.cmp(&b) }
+}
+
+/// The rows that a cut keeps, in its order and without their hidden columns.
+fn firsts(cut: &Cut, mut rows: Vec<Row>) -> Vec<Choice> {
+    rows.sort_by(|a, b| {
+        let orders = cut.by.iter().map(|&(column, down)| directed(a.get(column), b.get(column), down));
+        orders
+            .fold(std::cmp::Ordering::Equal, std::cmp::Ordering::then)
+            .then(a[cut.hidden..].cmp(&b[cut.hidden..]))
+    });
+    let (mut groups, mut kept) = (BTreeMap::<Row, BTreeSet<Row>>::new(), Vec::new());
+    for row in rows {
+        let group = groups.entry(cut.per.iter().map(|&column| row[column].clone()).collect()).or_default();
+        let (place, shown) = (group.len(), vec![row[cut.hidden..].to_vec()]);
+        if group.insert(shown[0].clone())
+            && place >= cut.offset
+            && place - cut.offset < cut.limit
+            && !kept.contains(&shown)
+        {
+            kept.push(shown);
+        }
+    }
+    kept
 }
 
 /// The head's arguments that use no output, and the other variables of those that do.
@@ -55,8 +90,7 @@ fn sorted(
     let outputs: Vec<Var> = by.iter().map(|(var, _)| *var).chain([index]).collect();
     let keys = group_keys(head, &outputs);
     let compare = |a: &Binding, b: &Binding| {
-        let orders =
-            by.iter().map(|&(var, down)| if down { b[var].cmp(&a[var]) } else { a[var].cmp(&b[var]) });
+        let orders = by.iter().map(|&(var, down)| directed(a[var].as_ref(), b[var].as_ref(), down));
         orders.fold(std::cmp::Ordering::Equal, std::cmp::Ordering::then)
     };
     let mut tuples = Vec::new();
@@ -139,6 +173,15 @@ impl Folder<'_, '_> {
     /// The value of a group, and the bindings of the parts that have that value themselves.
     fn layers<'m>(&self, layers: &[Layer], group: &[&'m Member]) -> Option<(Value, Vec<&'m Binding>)> {
         let layer = &layers[0];
+        let (all, mut group) = (group, group.to_vec());
+        group.retain(|(_, args)| !args[self.position].contains(&Value::Null));
+        let group = &group[..];
+        if group.is_empty() && !layer.op.starts_with("arg") {
+            return Some((
+                if layer.op.starts_with("count") { Value::Int(0) } else { Value::Null },
+                Vec::new(),
+            ));
+        }
         if layer.op == "count_distinct" {
             let distinct: BTreeSet<&Row> = group.iter().map(|(_, args)| &args[self.position]).collect();
             return Some((Value::Int(distinct.len() as i64), Vec::new()));
@@ -152,7 +195,11 @@ impl Folder<'_, '_> {
         if present.len() < wanted {
             return None;
         }
-        let value = combine(&layer.op, parts.iter().map(|(value, _)| value.clone()).collect())?;
+        let values = parts.iter().map(|(value, _)| value.clone()).collect();
+        let value = match all[0].1[self.position].get(1) {
+            Some(setting) => with_setting(values, setting)?,
+            None => combine(&layer.op, values)?,
+        };
         let best =
             parts.iter().filter(|(part, _)| part.is_close(&value)).map(|(_, binding)| *binding).collect();
         Some((value, best))
@@ -174,21 +221,52 @@ impl Folder<'_, '_> {
 }
 
 /// Folds values by an aggregator. `None` if there are none, or the result would be NaN.
-pub(super) fn combine(op: &str, values: Vec<Value>) -> Option<Value> {
+pub(super) fn combine(op: &str, mut values: Vec<Value>) -> Option<Value> {
+    if values.iter().all(|value| *value == Value::Null) {
+        return values.pop();
+    }
+    values.retain(|value| *value != Value::Null);
     let reduce =
         |op: &str| values.iter().skip(1).try_fold(values.first()?.clone(), |a, b| arithmetic(op, &a, b));
     match op {
-        "total" | "count" => reduce("+"),
+        "count" => Some(Value::Int(values.len() as i64)),
+        "total" => reduce("+"),
+        "median" => with_setting(values, &Value::Float(0.5)),
+        "stddev" => Value::float(combine("variance", values)?.as_float()?.sqrt()),
+        "variance" => {
+            let mean = combine("avg", values.clone())?.as_float()?;
+            let squares: f64 =
+                values.iter().filter_map(Value::as_float).map(|x| (x - mean) * (x - mean)).sum();
+            Value::float(squares / (values.len() - 1) as f64)
+        }
         "product" => reduce("*"),
         "min" | "argmin" => values.into_iter().min(),
         "max" | "argmax" => values.into_iter().max(),
-        "avg" => Value::float(reduce("+")?.as_float()? / values.len() as f64),
+        "avg" => match reduce("+")?.as_float()? {
+            total if total.is_finite() => Value::float(total / values.len() as f64),
+            _ => {
+                Value::float(values.iter().filter_map(Value::as_float).map(|x| x / values.len() as f64).sum())
+            }
+        },
         _ => {
             let top = values.iter().max()?.as_float()?;
             let scaled: f64 = values.iter().filter_map(Value::as_float).map(|x| (x - top).exp()).sum();
             Value::float(if top.is_infinite() { top } else { top + scaled.ln() })
         }
     }
+}
+
+/// `join` with its separator, or `quantile` with its fraction.
+fn with_setting(mut values: Vec<Value>, setting: &Value) -> Option<Value> {
+    values.sort();
+    if let Some(separator) = setting.as_str() {
+        return Some(Value::string(
+            &values.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(separator),
+        ));
+    }
+    let place = setting.as_float()? * (values.len() - 1) as f64;
+    let (low, high) = (values[place as usize].as_float()?, values[place.ceil() as usize].as_float()?);
+    Value::float(if low == high { low } else { low * (1.0 - place.fract()) + high * place.fract() })
 }
 
 /// Items without a key are dropped.

@@ -8,9 +8,11 @@ mod bindings;
 mod derive;
 mod fold;
 mod model;
+mod names;
 mod order;
 mod rule;
 mod scalar;
+mod time;
 
 use juggledb::ErrorKind;
 
@@ -49,11 +51,15 @@ impl Answer {
         self.0.iter().map(|choice| choice[0].clone()).collect()
     }
 
-    /// Whether these are the rows, in ascending order, up to the rounding of floats and the choice in ties.
+    /// Whether these are the rows, in order, up to the rounding of floats and the choice in ties.
     pub fn accepts(&self, rows: &[Row]) -> bool {
         let fits = |choice: &Choice, row: &Row| choice.iter().any(|one| crate::rows_are_close(one, row));
-        if rows.len() != self.0.len() || !rows.is_sorted() {
+        if rows.len() != self.0.len() {
             return false;
+        }
+        // Only `order by` gives another order than the ascending one.
+        if !self.0.is_sorted() || !rows.is_sorted() {
+            return self.0.iter().zip(rows).all(|(choice, row)| fits(choice, row));
         }
         // A tie or a rounding can move a row, so those that are not in their place are looked for.
         let moved: Vec<_> = self.0.iter().zip(rows).filter(|(choice, row)| !fits(choice, row)).collect();

@@ -1,12 +1,13 @@
 //! A database as plain data, and a program as one transaction on it.
 
 use std::cell::Cell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use juggledb::ErrorKind;
 
 use super::bindings::{Meter, Tables};
 use super::derive::{Deriver, check};
+use super::names::Columns;
 use super::order::{Bound, Schema, Schemas, order};
 use super::rule::{Rule, visible};
 use super::{Answer, Failure, Outcome};
@@ -20,6 +21,7 @@ const FUEL: u64 = 1_500_000;
 pub struct Model {
     blocks: BTreeMap<String, Block>,
     stored: Tables,
+    columns: Columns,
     /// Beyond [`FUEL`].
     extra_fuel: u64,
 }
@@ -34,6 +36,7 @@ struct Block {
 }
 
 /// What runs in its place in a program.
+#[allow(clippy::large_enum_variant)]
 enum Action {
     Query(Rule),
     /// The heads of one statement, each with its sign.
@@ -64,8 +67,19 @@ impl Model {
         meter: &Meter,
     ) -> Result<Vec<Answer>, Failure> {
         let (mut block, mut facts, mut actions) = (Block::default(), Vec::new(), Vec::new());
+        self.columns.learn(program);
+        let is_date_hidden = self.stored.contains_key("date")
+            || program.iter().any(
+                |statement| matches!(&statement.form, Form::Rule { heads, .. } if heads[0].pred == "date"),
+            );
         for statement in program {
-            sort_out(statement, &mut block, &mut facts, &mut actions);
+            sort_out(
+                &self.columns.spelled_out(statement).ok_or(Failure::Invalid)?,
+                is_date_hidden,
+                &mut block,
+                &mut facts,
+                &mut actions,
+            );
         }
         let old = self.blocks.insert(name.into(), block).unwrap_or_default();
         let rules: Vec<Rule> = self.blocks.values().flat_map(|block| block.rules.clone()).collect();
@@ -89,7 +103,7 @@ impl Model {
                     answers.push(answer(rule, self.all(&mut derived, &deriver)?, &deriver)?)
                 }
                 Action::Update(heads) => {
-                    let reads = heads.iter().any(|(_, rule)| !rule.body.is_empty());
+                    let reads = heads.iter().any(|(_, rule)| !rule.reads().is_empty());
                     let tables = if reads { self.all(&mut derived, &deriver)? } else { &Tables::new() };
                     let changes =
                         heads.iter().map(|(sign, rule)| Ok((*sign, rule, deriver.rows(rule, None, tables)?)));
@@ -201,33 +215,55 @@ impl Model {
 }
 
 fn answer(rule: &Rule, tables: &Tables, deriver: &Deriver) -> Result<Answer, Failure> {
-    let choices = BTreeSet::from_iter(deriver.tuples(rule, None, tables)?);
+    let mut choices = deriver.tuples(rule, None, tables)?;
+    if rule.cut.is_none() {
+        choices.sort();
+        choices.dedup();
+    }
     check(&choices.iter().map(|choice| choice[0].clone()).collect(), rule.is_function)?;
-    Ok(Answer(choices.into_iter().collect()))
+    Ok(Answer(choices))
 }
 
-fn sort_out(statement: &Statement, block: &mut Block, facts: &mut Vec<Rule>, actions: &mut Vec<Action>) {
-    let var_count = statement.names.len();
+fn sort_out(
+    statement: &Statement,
+    is_date_hidden: bool,
+    block: &mut Block,
+    facts: &mut Vec<Rule>,
+    actions: &mut Vec<Action>,
+) {
+    let (var_count, order) = (statement.names.len(), statement.order.as_ref());
     match &statement.form {
+        Form::Whole(_) => unreachable!("it has been spelled out"),
         Form::Ask(body) => {
             let named = visible(body).into_iter().filter(|&var| statement.names[var] != "_");
-            actions.push(Action::Query(Rule::asking(named, body, var_count)));
+            actions.push(Action::Query(Rule::asking(named, body, order, var_count)));
         }
-        Form::Implies(left, right) => match declaration(left, right) {
+        Form::Implies(left, right) => match declaration(left, right)
+            .filter(|(_, schema)| !(is_date_hidden && schema.types.contains(&Type::Date)))
+        {
             Some((pred, schema)) => drop(block.declared.insert(pred, schema)),
             None => {
                 let broken = [left.clone(), vec![Literal::Not(right.clone())]].concat();
-                block.constraints.push(Rule::asking([], &broken, var_count));
+                block.constraints.push(Rule::asking([], &broken, None, var_count));
             }
         },
         Form::Rule { heads, fold, body } => {
             let mut changes = Vec::new();
             for head in heads {
-                let rule = Rule::new(head, fold, &with_deleted(head, statement, body), var_count);
+                let rule = Rule::new(
+                    head,
+                    fold,
+                    &with_deleted(head, statement, body),
+                    order,
+                    var_count,
+                    &statement.names,
+                );
                 match head.sign {
                     Some(sign) => changes.push((sign, rule)),
                     None if head.pred == "_" => actions.push(Action::Query(rule)),
-                    None if rule.body.is_empty() && rule.fold == Fold::Each => facts.push(rule),
+                    None if rule.body.is_empty() && rule.fold == Fold::Each && rule.reads().is_empty() => {
+                        facts.push(rule)
+                    }
                     None => block.rules.push(rule),
                 }
             }
@@ -244,17 +280,27 @@ fn with_deleted(head: &Head, statement: &Statement, body: &[Literal]) -> Vec<Lit
     body.iter().cloned().chain(atom).collect()
 }
 
-fn declaration(left: &[Literal], right: &[Literal]) -> Option<(String, Schema)> {
-    let (pred, args, is_function) = match left {
+/// The predicate and the arguments of a left side that is one atom, and whether it is a function.
+pub(super) fn pattern(left: &[Literal]) -> Option<(&String, Vec<Expr>, bool)> {
+    Some(match left {
         [Literal::Atom(pred, args)] => (pred, args.clone(), false),
         [Literal::Compare(_, Expr::Lookup(pred, keys), value)] => {
             (pred, [keys.clone(), vec![value.clone()]].concat(), true)
         }
         _ => return None,
-    };
+    })
+}
+
+fn declaration(left: &[Literal], right: &[Literal]) -> Option<(String, Schema)> {
+    let (pred, args, is_function) = pattern(left)?;
     let type_of = |arg: &Expr| {
         right.iter().find_map(|literal| match literal {
-            Literal::Atom(name, typed) if typed.first() == Some(arg) => Type::named(name),
+            Literal::Atom(name, typed) if typed.first() == Some(arg) => match &typed[..] {
+                [_, Expr::Const(places)] if name.starts_with("decimal") => {
+                    Some(Type::Decimal(places.as_int()?.try_into().ok()?))
+                }
+                _ => Type::named(name.trim_end_matches('?')),
+            },
             _ => None,
         })
     };

@@ -51,8 +51,8 @@ pub(super) struct Ordered {
 
 /// `None` if a variable is unbound, a predicate unknown or a type wrong.
 pub(super) fn order(rule: &Rule, mut bound: Bound, schemas: &Schemas) -> Option<Ordered> {
-    let typer = Typer(schemas);
-    let outside = rule.outer_exprs().into_iter().flat_map(Expr::vars).collect();
+    let typer = Typer(schemas, rule.var_count);
+    let outside = rule.outer_exprs().into_iter().flat_map(Expr::vars).chain(bound.keys().copied()).collect();
     let loops = typer.conjunction(&rule.body, &outside, &mut bound)?;
     let mut rule = rule.clone();
     match &mut rule.fold {
@@ -70,17 +70,20 @@ pub(super) fn order(rule: &Rule, mut bound: Bound, schemas: &Schemas) -> Option<
                     .try_for_each(|(var, _)| bound.get(var).map(drop))?;
                 let types = typer.in_place(&mut aggregate.args, &bound)?;
                 let uses =
-                    |ops: [&str; 2]| aggregate.layers.iter().any(|layer| ops.contains(&layer.op.as_str()));
+                    |ops: &[&str]| aggregate.layers.iter().any(|layer| ops.contains(&layer.op.as_str()));
                 let ty = match () {
-                    () if uses(["count", "count_distinct"]) => Type::Int,
-                    () if uses(["avg", "logsumexp"]) => Type::Float,
+                    () if uses(&["count", "count_distinct"]) => Type::Int,
+                    () if uses(&["avg", "logsumexp", "median", "quantile", "variance", "stddev"]) => {
+                        Type::Float
+                    }
                     () => *types.first()?,
                 };
                 bound.insert(aggregate.result, ty);
             }
         }
     }
-    let types = typer.in_place(&mut rule.head, &bound)?;
+    let types =
+        typer.in_place(&mut rule.head, &bound)?.split_off(rule.cut.as_ref().map_or(0, |cut| cut.hidden));
     Some(Ordered { rule, loops, bound, types })
 }
 
@@ -93,7 +96,8 @@ fn distributed(literals: &[&Literal]) -> Option<Literal> {
     (!rest.is_empty()).then(|| Literal::Or(joined.collect()))
 }
 
-struct Typer<'a>(&'a Schemas);
+/// With the number of the rule's variables.
+struct Typer<'a>(&'a Schemas, usize);
 
 impl Typer<'_> {
     fn conjunction(&self, body: &[Literal], outside: &BTreeSet<Var>, bound: &mut Bound) -> Option<Vec<Loop>> {
@@ -144,7 +148,12 @@ impl Typer<'_> {
             }
             Literal::Atom(pred, args) => self.scan(pred, args, bound),
             Literal::Compare(op, left, right) => match (self.typed(left, bound), self.typed(right, bound)) {
-                (Some((left, a)), Some((right, b))) => a.join(b).map(|_| Loop::Test(op.clone(), left, right)),
+                (Some((left, a)), Some((right, b))) => {
+                    let mut sides = [left, right];
+                    exactly(&mut sides, &mut [a, b]);
+                    let [left, right] = sides;
+                    a.join(b).map(|_| Loop::Test(op.clone(), left, right))
+                }
                 (Some(known), None) if op == "=" => self.solve(right, known, waiting, bound),
                 (None, Some(known)) if op == "=" => self.solve(left, known, waiting, bound),
                 _ => None,
@@ -185,7 +194,7 @@ impl Typer<'_> {
                 }
                 _ => *bound.entry(arg.as_var()?).or_insert(ty),
             };
-            (found == ty).then_some(())?;
+            (found == ty || found == Type::Null).then_some(())?;
         }
         Some(Loop::Scan { pred: pred.into(), args, known })
     }
@@ -241,25 +250,46 @@ impl Typer<'_> {
     /// An expression and its type, if its variables are bound.
     fn typed(&self, expr: &Expr, bound: &Bound) -> Option<(Expr, Type)> {
         let mut args = expr.args().to_vec();
-        let types = self.in_place(&mut args, bound)?;
+        let mut types = self.in_place(&mut args, bound)?;
         Some(match expr {
+            Expr::Named(..) => (args.remove(0), types[0]),
+            Expr::Inner(inner) => {
+                let shared = expr.vars().into_iter().zip(types).collect();
+                (expr.clone(), order(&Rule::of_inner(inner, self.1), shared, self.0)?.types[0])
+            }
             Expr::Var(var) => (expr.clone(), *bound.get(var)?),
             Expr::Const(value) => (expr.clone(), value.ty()),
             Expr::Lookup(pred, _) => (Expr::Lookup(pred.clone(), args), *self.0.get(pred)?.types.last()?),
             Expr::Call(op, _) => {
-                let ty = result_type(op, &types)?;
-                let call = Expr::Call(op.clone(), args);
-                // Adding a zero of the wider type widens whichever side has the value.
-                let widens = op == "orelse" && types[0] != types[1];
-                (
-                    if widens {
-                        Expr::Call("+".into(), vec![call, Expr::Const(Value::Int(0).widened(ty))])
-                    } else {
-                        call
-                    },
-                    ty,
-                )
+                if !op.contains(':') {
+                    exactly(&mut args, &mut types);
+                }
+                let ty = result_type(op, &types, args.last())?;
+                // Whichever side has the value, it gets the type of both.
+                if op == "orelse" || op == "if" {
+                    for side in args.iter_mut().skip(usize::from(op == "if")) {
+                        *side = Expr::Call("widen".into(), vec![side.clone(), Expr::Const(example(ty))]);
+                    }
+                }
+                (Expr::Call(op.clone(), args), ty)
             }
         })
     }
+}
+
+/// A float literal beside a decimal is a decimal too.
+fn exactly(args: &mut [Expr], types: &mut [Type]) {
+    if types.iter().any(|ty| matches!(ty, Type::Decimal(_))) {
+        for (arg, ty) in args.iter_mut().zip(types) {
+            if let Expr::Const(value) = arg {
+                *value = value.clone().exact();
+                *ty = value.ty();
+            }
+        }
+    }
+}
+
+/// A value to which those of narrower types can be widened.
+fn example(ty: Type) -> Value {
+    if ty > Type::String { Value::string("2000-01-01") } else { Value::Int(0) }.widened(ty)
 }

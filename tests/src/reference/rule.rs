@@ -1,11 +1,11 @@
 //! A rule with its shorthands spelled out.
 //!
 //! Invariant: it has one head; an atom's arguments are variables or constants; `f[k]` is an atom except
-//! within an `orelse`; a short form is an aggregate; and a product's domain is an atom of the body.
+//! within an `orelse` or an `if`; a short form is an aggregate; and a product's domain is an atom of the body.
 
 use std::collections::BTreeSet;
 
-use crate::syntax::{Aggregate, Expr, Fold, Head, Layer, Literal, Var};
+use crate::syntax::{Aggregate, Expr, Fold, Head, Inner, Layer, Literal, Order, Var};
 use crate::value::Value;
 
 pub(super) const RANGE: &str = "int:range";
@@ -22,6 +22,18 @@ pub(super) struct Rule {
     pub var_count: usize,
     /// Where the head, as written, starts with a variable or a variable plus 1: the variable and 0 or 1.
     pub writes_step: Option<(Var, i64)>,
+    pub cut: Option<Cut>,
+}
+
+/// `order by` and `limit`. Each key is the number of a column of the head.
+#[derive(Clone, Debug)]
+pub(super) struct Cut {
+    /// The head's first columns are there only as keys.
+    pub hidden: usize,
+    pub by: Vec<(usize, bool)>,
+    pub per: Vec<usize>,
+    pub offset: usize,
+    pub limit: usize,
 }
 
 /// One use of a predicate in a rule.
@@ -32,10 +44,37 @@ pub(super) struct Read<'a> {
 }
 
 impl Rule {
-    pub fn new(head: &Head, fold: &Fold, body: &[Literal], var_count: usize) -> Rule {
-        let mut fresh = Fresh(var_count);
+    pub fn new(
+        head: &Head,
+        fold: &Fold,
+        body: &[Literal],
+        order: Option<&Order>,
+        var_count: usize,
+        names: &[String],
+    ) -> Rule {
+        let mut args: Vec<Expr> = head
+            .args
+            .iter()
+            .map(|arg| if let Expr::Named(_, value) = arg { &value[0] } else { arg })
+            .cloned()
+            .collect();
+        let cut = order.map(|Order { by, limit, offset, per }| {
+let is_named = |key: &Expr, arg: &Expr| matches!((key, arg), (Expr::Var(var), Expr::Named(name, _)) if names[*var] == *name);
+let column = |key: &Expr| head.args.iter().position(|arg| is_named(key, arg) || arg == key);
+let keys: Vec<&Expr> = by.iter().map(|(key, _)| key).chain(per).collect();
+let own: Vec<Expr> = keys.iter().copied().filter(|key| column(key).is_none()).cloned().collect();
+let place = |key: &Expr| column(key).map_or_else(|| own.iter().take_while(|other| *other != key).count(), |at| own.len() + at);
+let (by, per) = (by.iter().map(|(key, down)| (place(key), *down)).collect(), per.iter().map(place).collect());
+args.splice(..0, own.clone());
+Cut { hidden: own.len(), by, per, offset: *offset, limit: limit.unwrap_or(usize::MAX) }
+});
+        let mut fresh = Fresh { next: var_count, scope: visible(body) };
+        fresh.scope.extend(args.iter().flat_map(Expr::vars));
+        if let Fold::Groups(aggregates) = fold {
+            fresh.scope.extend(aggregates.iter().flat_map(|aggregate| &aggregate.args).flat_map(Expr::vars));
+        }
         let mut body = fresh.conjunction(body);
-        let mut args = fresh.exprs(&head.args, &mut body);
+        let mut args = fresh.exprs(&args, &mut body);
         let mut fold = fold.clone();
         if let Fold::Groups(aggregates) = &mut fold {
             for aggregate in aggregates {
@@ -60,13 +99,36 @@ impl Rule {
             first => first.and_then(Expr::as_var).map(|var| (var, 0)),
         };
         let (pred, is_function) = (head.pred.clone(), head.assign.is_some());
-        Rule { pred, head: args, is_function, combine, fold, body, var_count: fresh.0, writes_step }
+        Rule { pred, head: args, is_function, combine, fold, body, var_count: fresh.next, writes_step, cut }
     }
 
     /// A query for the given variables of a body.
-    pub fn asking(vars: impl IntoIterator<Item = Var>, body: &[Literal], var_count: usize) -> Rule {
+    pub fn asking(
+        vars: impl IntoIterator<Item = Var>,
+        body: &[Literal],
+        order: Option<&Order>,
+        var_count: usize,
+    ) -> Rule {
         let args = vars.into_iter().map(Expr::Var).collect();
-        Rule::new(&Head { sign: None, pred: "_".into(), args, assign: None }, &Fold::Each, body, var_count)
+        Rule::new(
+            &Head { sign: None, pred: "_".into(), args, assign: None, has_braces: false },
+            &Fold::Each,
+            body,
+            order,
+            var_count,
+            &[],
+        )
+    }
+
+    /// The rule that gives an inner aggregate's result, where its shared variables are bound.
+    pub fn of_inner(inner: &Inner, var_count: usize) -> Rule {
+        let layers = vec![Layer { op: inner.op.clone(), vars: Vec::new() }];
+        Rule {
+            head: vec![Expr::Var(var_count)],
+            fold: Fold::Groups(vec![Aggregate { result: var_count, layers, args: inner.args.clone() }]),
+            body: inner.body.clone(),
+            ..Rule::asking([], &[], None, var_count + 1)
+        }
     }
 
     /// The rule with one `;` replaced by one of its branches, in every way. A branch that does not recurse can
@@ -90,14 +152,19 @@ impl Rule {
 
     pub fn reads(&self) -> Vec<Read<'_>> {
         let mut reads = Vec::new();
-        atoms(&self.body, false, &mut reads);
-        let exprs = self.body.iter().flat_map(Literal::exprs).chain(self.outer_exprs());
-        for part in exprs.flat_map(Expr::parts) {
-            if let Expr::Lookup(pred, args) = part {
-                reads.push(Read { pred, args, is_negated: true });
-            }
-        }
+        all_reads(&self.body, self.outer_exprs(), false, &mut reads);
         reads
+    }
+}
+
+fn all_reads<'a>(body: &'a [Literal], outer: Vec<&'a Expr>, is_negated: bool, reads: &mut Vec<Read<'a>>) {
+    atoms(body, is_negated, reads);
+    for part in body.iter().flat_map(Literal::exprs).chain(outer).flat_map(Expr::parts) {
+        match part {
+            Expr::Lookup(pred, args) => reads.push(Read { pred, args, is_negated: true }),
+            Expr::Inner(inner) => all_reads(&inner.body, inner.args.iter().collect(), true, reads),
+            _ => {}
+        }
     }
 }
 
@@ -124,20 +191,37 @@ pub(super) fn visible(body: &[Literal]) -> BTreeSet<Var> {
     body.iter().flat_map(of).collect()
 }
 
-/// Rewrites with new variables. It holds the first unused one.
-struct Fresh(usize);
+/// Rewrites with new variables.
+struct Fresh {
+    /// The first unused one.
+    next: usize,
+    /// The variables that an inner aggregate would share.
+    scope: BTreeSet<Var>,
+}
 
 impl Fresh {
     fn var(&mut self) -> Var {
-        self.0 += 1;
-        self.0 - 1
+        self.next += 1;
+        self.next - 1
     }
 
     fn conjunction(&mut self, body: &[Literal]) -> Vec<Literal> {
-        let mut out = Vec::new();
+        let (mut out, outer) = (Vec::new(), self.scope.clone());
+        self.scope.extend(visible(body));
         for literal in body {
             let rewritten = match literal {
-                Literal::Atom(pred, args) if pred == "string:like" => {
+                Literal::Atom(pred, args) if pred == "string:parts" => {
+                    let args = self.terms(args, &mut out);
+                    let last = Expr::Call("string:length".into(), args[..1].to_vec());
+                    let [zero, one] = [0, 1].map(|n| Expr::Const(Value::Int(n)));
+                    out.push(Literal::Atom(RANGE.into(), vec![zero, last, one, args[2].clone()]));
+                    Literal::Compare(
+                        "=".into(),
+                        args[3].clone(),
+                        Expr::Call("string:split".into(), args[..3].to_vec()),
+                    )
+                }
+                Literal::Atom(pred, args) if pred.starts_with("string:") => {
                     let call = Expr::Call(pred.clone(), self.exprs(args, &mut out));
                     Literal::Compare("=".into(), call, Expr::Const(Value::Boolean(true)))
                 }
@@ -150,12 +234,13 @@ impl Fresh {
             };
             out.push(rewritten);
         }
+        self.scope = outer;
         out
     }
 
     fn terms(&mut self, args: &[Expr], out: &mut Vec<Literal>) -> Vec<Expr> {
         let mut terms = self.exprs(args, out);
-        for term in terms.iter_mut().filter(|term| matches!(term, Expr::Call(..))) {
+        for term in terms.iter_mut().filter(|term| matches!(term, Expr::Call(..) | Expr::Inner(_))) {
             let var = Expr::Var(self.var());
             out.push(Literal::Compare("=".into(), var.clone(), std::mem::replace(term, var)));
         }
@@ -166,9 +251,33 @@ impl Fresh {
         exprs.iter().map(|expr| self.expr(expr, out)).collect()
     }
 
+    /// An expression in which `f[k]` stays.
+    fn optional(&mut self, expr: &Expr) -> Expr {
+        let mut each = |args: &[Expr]| args.iter().map(|arg| self.optional(arg)).collect();
+        match expr {
+            Expr::Call(op, args) => Expr::Call(op.clone(), each(args)),
+            Expr::Lookup(pred, keys) => Expr::Lookup(pred.clone(), each(keys)),
+            Expr::Inner(inner) => self.inner(inner),
+            _ => expr.clone(),
+        }
+    }
+
+    fn inner(&mut self, inner: &Inner) -> Expr {
+        let outer = self.scope.clone();
+        self.scope.extend(visible(&inner.body).into_iter().chain(inner.args.iter().flat_map(Expr::vars)));
+        let mut body = self.conjunction(&inner.body);
+        let args = self.exprs(&inner.args, &mut body);
+        let used: BTreeSet<Var> =
+            body.iter().flat_map(Literal::vars).chain(args.iter().flat_map(Expr::vars)).collect();
+        let shared = used.intersection(&outer).copied().map(Expr::Var).collect();
+        self.scope = outer;
+        Expr::Inner(Inner { op: inner.op.clone(), args, body, shared }.into())
+    }
+
     fn expr(&mut self, expr: &Expr, out: &mut Vec<Literal>) -> Expr {
         match expr {
-            Expr::Call(op, _) if op == "orelse" => expr.clone(),
+            Expr::Call(op, _) if op == "orelse" || op == "if" => self.optional(expr),
+            Expr::Inner(inner) => self.inner(inner),
             Expr::Call(op, args) => Expr::Call(op.clone(), self.exprs(args, out)),
             Expr::Lookup(pred, keys) => {
                 let mut args = self.terms(keys, out);

@@ -20,6 +20,29 @@ pub enum Expr {
     Call(String, Vec<Expr>),
     /// `f[keys]`.
     Lookup(String, Vec<Expr>),
+    /// One expression with a column's name: `e as name` in a head, and `name: e` between braces.
+    Named(String, Vec<Expr>),
+    /// An aggregator with a body. `if c then a else b` is a call of `if` on `count(where c)`, `a` and `b`.
+    Inner(Box<Inner>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Inner {
+    pub op: String,
+    pub args: Vec<Expr>,
+    pub body: Vec<Literal>,
+    /// The variables that it shares with its rule, once those are known.
+    pub shared: Vec<Expr>,
+}
+
+/// `order by` and `limit`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Order {
+    /// Each with whether it is descending.
+    pub by: Vec<(Expr, bool)>,
+    pub limit: Option<usize>,
+    pub offset: usize,
+    pub per: Vec<Expr>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -39,6 +62,7 @@ pub struct Head {
     pub args: Vec<Expr>,
     /// For a function: `=`, `+=`, `min=` or `max=`.
     pub assign: Option<String>,
+    pub has_braces: bool,
 }
 
 /// `product{z in D}`, or a plain aggregator, which lists nothing.
@@ -70,6 +94,8 @@ pub enum Form {
     Rule { heads: Vec<Head>, fold: Fold, body: Vec<Literal> },
     /// `?- body.`
     Ask(Vec<Literal>),
+    /// `?- p.`
+    Whole(String),
     /// A declaration or a constraint.
     Implies(Vec<Literal>, Vec<Literal>),
 }
@@ -77,6 +103,7 @@ pub enum Form {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Statement {
     pub form: Form,
+    pub order: Option<Order>,
     /// The variables in order of first use. Each `_` has an entry of its own.
     pub names: Vec<String>,
 }
@@ -85,7 +112,8 @@ impl Expr {
     pub fn args(&self) -> &[Expr] {
         match self {
             Expr::Var(_) | Expr::Const(_) => &[],
-            Expr::Call(_, args) | Expr::Lookup(_, args) => args,
+            Expr::Call(_, args) | Expr::Lookup(_, args) | Expr::Named(_, args) => args,
+            Expr::Inner(inner) => &inner.shared,
         }
     }
 
@@ -123,7 +151,11 @@ impl Statement {
     /// Lets the callers change each conjunction and each expression, outer ones first.
     pub fn visit(&mut self, on_body: &mut dyn FnMut(&mut Vec<Literal>), on_expr: &mut dyn FnMut(&mut Expr)) {
         let mut visitor = Visitor { on_body, on_expr };
+        if let Some(Order { by, per, .. }) = &mut self.order {
+            visitor.exprs(by.iter_mut().map(|(key, _)| key).chain(per));
+        }
         match &mut self.form {
+            Form::Whole(_) => {}
             Form::Ask(body) => visitor.body(body),
             Form::Implies(left, right) => [left, right].into_iter().for_each(|body| visitor.body(body)),
             Form::Rule { heads, fold, body } => {
@@ -158,8 +190,13 @@ impl Visitor<'_> {
     fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e mut Expr>) {
         for expr in exprs {
             (self.on_expr)(expr);
-            if let Expr::Call(_, args) | Expr::Lookup(_, args) = expr {
-                self.exprs(args);
+            match expr {
+                Expr::Call(_, args) | Expr::Lookup(_, args) | Expr::Named(_, args) => self.exprs(args),
+                Expr::Inner(inner) => {
+                    self.body(&mut inner.body);
+                    self.exprs(&mut inner.args);
+                }
+                Expr::Var(_) | Expr::Const(_) => {}
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Recursive descent, with backtracking where a prefix reads two ways.
 
 use super::tokens::{tokens, unquote};
-use super::{Aggregate, Expr, Fold, Form, Head, Layer, Literal, Statement, Var};
+use super::{Aggregate, Expr, Fold, Form, Head, Inner, Layer, Literal, Order, Statement, Var};
 use crate::value::{Type, Value};
 
 /// The statements of a program, or the start of the first one that cannot be read.
@@ -10,10 +10,10 @@ pub fn parse(text: &str) -> Result<Vec<Statement>, String> {
     let mut statements = Vec::new();
     while parser.at < parser.tokens.len() {
         let start = parser.at;
-        let Some(form) = parser.statement() else {
+        let Some((form, order)) = parser.statement() else {
             return Err(parser.tokens[start..].iter().take(30).copied().collect::<Vec<_>>().join(" "));
         };
-        statements.push(Statement { form, names: std::mem::take(&mut parser.names) });
+        statements.push(Statement { form, order, names: std::mem::take(&mut parser.names) });
     }
     Ok(statements)
 }
@@ -25,9 +25,9 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn statement(&mut self) -> Option<Form> {
+    fn statement(&mut self) -> Option<(Form, Option<Order>)> {
         let form = if self.eat("?-") {
-            Form::Ask(self.body()?)
+            self.attempt(Self::body).map(Form::Ask).or_else(|| Some(Form::Whole(self.name()?.into())))?
         } else if let Some(rule) = self.attempt(Self::rule) {
             rule
         } else {
@@ -35,7 +35,54 @@ impl<'a> Parser<'a> {
             self.expect("->")?;
             Form::Implies(left, if self.peek(0) == "." { Vec::new() } else { self.body()? })
         };
-        self.expect(".").map(|()| form)
+        let order = if self.peek(0) == "." { None } else { Some(self.order()?) };
+        self.expect(".").map(|()| (form, order))
+    }
+
+    fn order(&mut self) -> Option<Order> {
+        let key = |parser: &mut Self| {
+            let is_before =
+                ["asc", "desc"].contains(&parser.peek(0)) && ![",", ".", "limit"].contains(&parser.peek(1));
+            let before = is_before && parser.name()? == "desc";
+            Some((parser.expr()?, parser.one_of(&["asc", "desc"]) == Some("desc") || before))
+        };
+        let count = |parser: &mut Self| usize::try_from(parser.constant()?.as_int()?).ok();
+        let mut order = Order::default();
+        if self.eat("order") && self.eat("by") {
+            order.by = self.separated(",", key)?;
+        }
+        while let Some(word) = self.one_of(&["limit", "offset", "per"]) {
+            match word {
+                "limit" => order.limit = Some(count(self)?),
+                "offset" => order.offset = count(self)?,
+                _ => order.per = self.separated(",", Self::expr)?,
+            }
+        }
+        Some(order)
+    }
+
+    /// `name` or `name: value`. The first colon of a token ends the name.
+    fn field(&mut self) -> Option<Expr> {
+        let token = self.peek(0);
+        if let Some((name, rest)) = token.split_once(':').filter(|_| !token.starts_with('"')) {
+            self.tokens.splice(self.at..=self.at, [name, ":", rest]);
+        } else if self.peek(1) == ":-" {
+            self.tokens.splice(self.at + 1..=self.at + 1, [":", "-"]);
+        }
+        let name = unquote(self.peek(0)).unwrap_or(self.peek(0).into());
+        self.at += if self.peek(1) == ":" { 2 } else { 0 };
+        Some(Expr::Named(name, vec![self.expr()?]))
+    }
+
+    /// An argument of a head or of a declaration.
+    fn column(&mut self) -> Option<Expr> {
+        let value = self.expr()?;
+        if !self.eat("as") {
+            return Some(value);
+        }
+        self.at += 1;
+        let name = self.tokens.get(self.at - 1)?;
+        Some(Expr::Named(unquote(name).unwrap_or(name.to_string()), vec![value]))
     }
 
     fn rule(&mut self) -> Option<Form> {
@@ -45,24 +92,25 @@ impl<'a> Parser<'a> {
             if self.peek(1) == "<<" {
                 fold = self.fold()?;
             }
-            if self.peek(0) != "." {
-                body = self.body()?;
-            }
+            body = self.attempt(Self::body).unwrap_or_default();
         }
-        (self.peek(0) == ".").then_some(Form::Rule { heads, fold, body })
+        [".", "order", "limit"].contains(&self.peek(0)).then_some(Form::Rule { heads, fold, body })
     }
 
     fn head(&mut self) -> Option<Head> {
         let sign = self.one_of(&["+", "-", "^"]).and_then(|sign| sign.chars().next());
         let pred = self.name()?.to_string();
-        if self.eat("(") {
-            return Some(Head { sign, pred, args: self.until(")", Self::expr)?, assign: None });
+        if let Some(open) = self.one_of(&["(", "{"]) {
+            let has_braces = open == "{";
+            let args =
+                if has_braces { self.until("}", Self::field)? } else { self.until(")", Self::column)? };
+            return Some(Head { sign, pred, args, assign: None, has_braces });
         }
         self.expect("[")?;
         let mut args = self.until("]", Self::expr)?;
         let assign = self.one_of(&["min", "max"]).unwrap_or("").to_string() + self.one_of(&["=", "+="])?;
-        args.push(self.expr()?);
-        Some(Head { sign, pred, args, assign: Some(assign) })
+        args.push(self.column()?);
+        Some(Head { sign, pred, args, assign: Some(assign), has_braces: false })
     }
 
     fn fold(&mut self) -> Option<Fold> {
@@ -116,12 +164,25 @@ impl<'a> Parser<'a> {
             return self.expect(")").map(|()| body);
         }
         let pred = self.name()?.to_string();
+        if self.eat("{") {
+            return Some(vec![Literal::Atom(pred, self.until("}", Self::field)?)]);
+        }
         self.expect("(")?;
         Some(vec![Literal::Atom(pred, self.until(")", Self::expr)?)])
     }
 
     fn comparisons(&mut self) -> Option<Vec<Literal>> {
         let mut left = self.expr()?;
+        if self.eat("is") {
+            let op = if self.eat("not") { "!=" } else { "=" };
+            return self
+                .expect("null")
+                .map(|()| vec![Literal::Compare(op.into(), left, Expr::Const(Value::Null))]);
+        }
+        if self.eat("in") && self.eat("[") {
+            let equal = |member| vec![Literal::Compare("=".into(), left.clone(), member)];
+            return Some(vec![Literal::Or(self.until("]", Self::expr)?.into_iter().map(equal).collect())]);
+        }
         let mut chain = Vec::new();
         loop {
             let op = if self.peek(0) == "<-" {
@@ -140,7 +201,22 @@ impl<'a> Parser<'a> {
     }
 
     fn expr(&mut self) -> Option<Expr> {
-        self.binary(&[&["orelse"], &["+", "-"], &["*", "/", "%"]])
+        self.attempt(Self::choice).or_else(|| self.binary(&[&["orelse"], &["+", "-"], &["*", "/", "%"]]))
+    }
+
+    fn choice(&mut self) -> Option<Expr> {
+        self.expect("if")?;
+        let condition =
+            Inner { op: "count".into(), args: Vec::new(), body: self.literal()?, shared: Vec::new() };
+        let mut side = |word| self.expect(word).and_then(|()| self.expr());
+        Some(Expr::Call("if".into(), vec![Expr::Inner(condition.into()), side("then")?, side("else")?]))
+    }
+
+    fn inner(&mut self) -> Option<Expr> {
+        let op = self.name().map(|op| if op == "sum" { "total" } else { op })?.into();
+        self.expect("(")?;
+        let (args, body) = (self.until("where", Self::expr)?, self.body()?);
+        self.expect(")").map(|()| Expr::Inner(Inner { op, args, body, shared: Vec::new() }.into()))
     }
 
     /// `levels` are the operators, loosest first. All of them group to the left.
@@ -164,6 +240,9 @@ impl<'a> Parser<'a> {
         if self.eat("-") {
             return Some(Expr::Call("-".into(), vec![self.operand()?]));
         }
+        if self.peek(1) == "(" {
+            return self.inner();
+        }
         if self.peek(1) != "[" {
             return self.var().map(Expr::Var);
         }
@@ -181,7 +260,12 @@ impl<'a> Parser<'a> {
         if token.starts_with(|c: char| c.is_ascii_digit()) {
             let number = format!("{sign}{token}");
             let float = || Value::float(number.trim_end_matches('f').parse().ok()?);
-            return number.parse().ok().map(Value::Int).or_else(float);
+            let hex = || {
+                i64::from_str_radix(&number.replacen("0x", "", 1), 16)
+                    .ok()
+                    .filter(|_| token.starts_with("0x"))
+            };
+            return number.parse().ok().or_else(hex).map(Value::Int).or_else(float);
         }
         let string = || unquote(token).map(|text| Value::string(&text));
         token.parse().ok().map(Value::Boolean).or_else(string).filter(|_| sign.is_empty())

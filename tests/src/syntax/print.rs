@@ -2,19 +2,22 @@
 
 use std::fmt;
 
-use super::{Aggregate, Expr, Fold, Form, Head, Layer, Literal, Statement};
+use super::{Aggregate, Expr, Fold, Form, Head, Layer, Literal, Order, Statement};
 use crate::commas;
+use crate::value::Value;
 
 impl fmt::Display for Statement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let order = self.order.as_ref().map(|order| self.order(order)).unwrap_or_default();
         match &self.form {
-            Form::Ask(body) => write!(f, "?- {}.", self.body(body)),
+            Form::Whole(pred) => write!(f, "?- {pred}{order}."),
+            Form::Ask(body) => write!(f, "?- {}{order}.", self.body(body)),
             Form::Implies(left, right) => write!(f, "{} -> {}.", self.body(left), self.body(right)),
             Form::Rule { heads, fold, body } => {
                 let heads = commas(heads.iter().map(|head| self.head(head)));
                 match format!("{} {}", self.fold(fold), self.body(body)).trim() {
-                    "" => write!(f, "{heads}."),
-                    rest => write!(f, "{heads} <- {rest}."),
+                    "" => write!(f, "{heads}{order}."),
+                    rest => write!(f, "{heads} <- {rest}{order}."),
                 }
             }
         }
@@ -28,8 +31,27 @@ impl Statement {
             (Some(assign), Some((value, keys))) => {
                 format!("{name}[{}] {assign} {}", self.exprs(keys), self.expr(value, 0))
             }
+            _ if head.has_braces => name + &self.fields(&head.args),
             _ => format!("{name}({})", self.exprs(&head.args)),
         }
+    }
+
+    fn order(&self, Order { by, limit, offset, per }: &Order) -> String {
+        let by = commas(by.iter().map(|(key, down)| self.expr(key, 0) + if *down { " desc" } else { "" }));
+        let parts = [
+            (!by.is_empty()).then(|| format!(" order by {by}")),
+            limit.map(|limit| format!(" limit {limit} offset {offset}")),
+            (!per.is_empty()).then(|| format!(" per {}", self.exprs(per))),
+        ];
+        parts.into_iter().flatten().collect()
+    }
+
+    fn fields(&self, fields: &[Expr]) -> String {
+        let field = |field: &Expr| match field {
+            Expr::Named(name, value) => format!("{name:?}: {}", self.exprs(value)),
+            other => self.expr(other, 0),
+        };
+        format!("{{{}}}", commas(fields.iter().map(field)))
     }
 
     fn fold(&self, fold: &Fold) -> String {
@@ -65,6 +87,12 @@ impl Statement {
 
     fn body(&self, body: &[Literal]) -> String {
         commas(body.iter().map(|literal| match literal {
+            Literal::Atom(pred, args) if matches!(args[..], [Expr::Named(..), ..]) => {
+                format!("{pred}{}", self.fields(args))
+            }
+            Literal::Compare(op, left, Expr::Const(Value::Null)) => {
+                format!("{} is {}null", self.expr(left, 1), if op == "=" { "" } else { "not " })
+            }
             Literal::Atom(pred, args) => format!("{pred}({})", self.exprs(args)),
             Literal::Compare(op, left, right) => {
                 format!("{} {op} {}", self.expr(left, 1), self.expr(right, 1))
@@ -89,11 +117,19 @@ impl Statement {
         let (name, args) = match expr {
             Expr::Var(var) => return self.names[*var].clone(),
             Expr::Const(value) => return value.to_string(),
+            Expr::Named(name, value) => return format!("{} as {name:?}", self.exprs(value)),
+            Expr::Inner(inner) => {
+                return format!("{}({} where {})", inner.op, self.exprs(&inner.args), self.body(&inner.body));
+            }
             Expr::Call(name, args) | Expr::Lookup(name, args) => (name, args),
         };
         let own = match (name.as_str(), &args[..]) {
             ("-", [Expr::Var(var)]) => return format!("-{}", self.names[*var]),
             ("-", [only]) => return format!("-({})", self.expr(only, 0)),
+            ("if", [Expr::Inner(condition), then, otherwise]) => {
+                let [then, otherwise] = [then, otherwise].map(|side| self.expr(side, 0));
+                return format!("(if ({}) then {then} else {otherwise})", self.body(&condition.body));
+            }
             ("orelse", _) => 0,
             ("+" | "-", _) => 1,
             ("*" | "/" | "%", _) => 2,

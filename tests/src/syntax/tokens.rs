@@ -31,7 +31,9 @@ fn length(text: &str) -> usize {
         [b'"', ..] => text.len().min(run(&|i| at(i) != b'"' || is_escaped(i)) + 1),
         [b'0'..=b'9', ..] => run(&|i| is_word(i) || joins_digits(i)),
         _ if PAIRS.iter().any(|pair| text.starts_with(pair)) => 2,
-        _ if is_word(0) || at(0) == b'?' => run(&|i| is_word(i) || (at(i) == b':' && is_word(i + 1))),
+        _ if is_word(0) || at(0) == b'?' => {
+            run(&|i| is_word(i) || (at(i) == b':' && is_word(i + 1)) || (at(i), at(i + 1)) == (b'?', b'('))
+        }
         _ => 1,
     }
 }

@@ -25,8 +25,8 @@ fn threads(seed: u64) -> usize {
 
 /// Enough rows to fill several of the executor's batches, and for sets of ids to be dense.
 fn large(family: Family, seed: u64) -> Settings {
-    let is_recursive = [Family::Recursion, Family::Lattice].contains(&family);
-    let sizes = if is_recursive { [60, 120, 250] } else { [100, 400, 2500] };
+    let is_costly = [Family::Recursion, Family::Lattice, Family::Tables].contains(&family);
+    let sizes = if is_costly { [60, 120, 250] } else { [100, 400, 2500] };
     Settings { rows: size() * sizes[seed as usize % 3], ..Settings::small(family) }
 }
 
@@ -86,3 +86,4 @@ family!(recursion, Family::Recursion);
 family!(lattice, Family::Lattice);
 family!(steps, Family::Steps);
 family!(algebra, Family::Algebra);
+family!(tables, Family::Tables);

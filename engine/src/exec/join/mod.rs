@@ -10,6 +10,7 @@ mod compile;
 mod compiled;
 mod expr;
 mod frame;
+mod holistic;
 mod input;
 mod intersect;
 mod layered;
@@ -30,6 +31,7 @@ mod stream;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod top;
 mod vector;
 
 use juggledb_lang::ir::{Fold, Pred, Rule};
@@ -91,12 +93,11 @@ impl Join {
 
     /// The step's head tuples, as a table.
     pub fn run(&mut self, tables: &Tables, cx: Context) -> Result<Table> {
-        if let Fold::Sort { keys, index, by, .. } = &self.step.fold {
-            let halves = sort::halves(&self.step, keys, *index, by);
-            let mut tables = tables.clone();
-            tables
-                .insert(halves.numbered, sort::number(&run(&halves.list, Ints::Wide, &tables, cx)?, by, cx)?);
-            return run(&halves.head, self.ints, &tables, cx);
+        if let Fold::Sort { .. } = self.step.fold {
+            return sort::run(&self.step, self.ints, tables, cx);
+        }
+        if self.step.is_holistic() {
+            return holistic::run(&self.step, self.ints, tables, cx);
         }
         if self.has_no_rows(tables) {
             return Ok(Table::empty(&self.step.head_types()));
@@ -139,6 +140,7 @@ impl Join {
     fn other_kernel(&self, tables: &Tables) -> Option<Kernel> {
         match self.step.fold {
             Fold::Sort { .. } => Some(Kernel::Sort),
+            _ if self.step.is_holistic() => Some(Kernel::Sort),
             _ => self.has_no_rows(tables).then_some(Kernel::Nothing),
         }
     }

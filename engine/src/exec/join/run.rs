@@ -1,6 +1,6 @@
 //! One run of a compiled step: morsels through the pipeline, into sinks, and out as a table.
 
-use juggledb_storage::parallel;
+use juggledb_storage::{Word, parallel};
 
 use super::compiled::Compiled;
 use super::expr::Scope;
@@ -113,6 +113,34 @@ impl<'a> Run<'a> {
         let merged =
             self.merge(partial.into_iter().flatten().collect())?.map(|part| finish(part, self.threads));
         done.into_iter().flatten().map(Ok).chain(merged).collect()
+    }
+
+    /// Folds each binding's keys, as a row of words, into a value for each morsel. No sink is involved.
+    pub fn fold_keys<T: Default + Send>(
+        &self,
+        fold: impl Fn(&mut T, &[Word]) -> Result<()> + Sync,
+    ) -> Result<Vec<T>> {
+        let (compiled, scope) = (self.compiled, self.writer.scope);
+        let start = Frame::new(1, compiled.registers, compiled.vars.len());
+        let machine = || Machine::new(scope, self.inputs);
+        let morsels = morsels::cut(&mut machine(), &compiled.pipeline, start, self.morsels().min(16), 6)?;
+        parallel::map(morsels.tasks, self.threads, machine, |machine, task| {
+            let (mut folded, mut row) = (T::default(), Vec::new());
+            machine.run(&compiled.pipeline, task, &mut |_, frame| {
+                let mut columns = Vec::new();
+                for var in compiled.output.keys.iter().filter_map(|(key, _)| key.var()) {
+                    if !frame.values(var).write(self.writer.layout(var), &mut columns) {
+                        return Err(super::overflow());
+                    }
+                }
+                (0..frame.len).try_for_each(|at| {
+                    row.clear();
+                    row.extend(columns.iter().map(|words| words[at]));
+                    fold(&mut folded, &row)
+                })
+            })?;
+            Ok(folded)
+        })
     }
 
     /// How many morsels to make. Where each ends up with most of the groups, there are few.

@@ -1,63 +1,104 @@
 //! `seq<<i = sort(..)>>`: numbers the distinct values of some variables within each group.
 
-use juggledb_lang::ir::{Atom, Direction, Expr, Fold, Literal, Pred, Role, Rule, Term, Var};
+use juggledb_lang::ir::{Atom, Direction, Expr, Fold, Literal, Role, Rule, Term, Type, Var};
 use juggledb_storage::{Column, Trie, Word};
 
+use super::{Ints, top};
 use crate::context::Context;
 use crate::error::Result;
-use crate::table::{Layout, Table};
+use crate::table::{Layout, NULL, Table, Tables};
 
-/// A sorting step as two plain ones, with [`number`] between them.
-pub(super) struct Halves {
-    /// Lists the keys, and then the variables to sort by.
-    pub list: Rule,
-    /// Makes the head of what `number` gives, which it reads as `numbered`.
-    pub head: Rule,
-    pub numbered: Pred,
-}
-
-pub(super) fn halves(step: &Rule, keys: &[Var], index: Var, by: &[(Var, Direction)]) -> Halves {
-    let listed: Vec<Var> = keys.iter().copied().chain(by.iter().map(|(var, _)| *var)).collect();
+/// Runs a step whose fold is a sort: it lists the keys and the variables to sort by, numbers those rows, and
+/// makes the head of them.
+pub(super) fn run(step: &Rule, ints: Ints, tables: &Tables, cx: Context) -> Result<Table> {
+    let Fold::Sort { keys, index, by, cut } = &step.fold else { return super::run(step, ints, tables, cx) };
+    let columns = keys.iter().map(|&key| (key, Direction::Ascending)).chain(by.iter().copied());
+    let (mut listed, order): (Vec<Var>, Vec<Key>) =
+        columns.map(|(var, direction)| (var, Key { ty: step.ty(var), direction })).unzip();
     let mut list = Rule { fold: Fold::Each, ..step.clone() };
     list.head.args = listed.iter().copied().map(Expr::Var).collect();
-    let numbered = step.head.pred.with(Role::Placeholder(0));
-    let atom =
-        Atom { pred: numbered.clone(), args: listed.into_iter().chain([index]).map(Term::Var).collect() };
-    Halves {
-        list,
-        head: Rule { fold: Fold::Each, body: vec![Literal::Atom(atom)], ..step.clone() },
-        numbered,
+    let numbered = match cut {
+        Some(cut) => {
+            let is_ranked = step.head.args.iter().any(|arg| arg.vars().contains(index));
+            top::Selection { order: &order, groups: keys.len(), cut: *cut, cx }
+                .run(list, is_ranked, tables)?
+        }
+        None => number(&super::run(&list, Ints::Wide, tables, cx)?, &order, keys.len(), cx)?,
+    };
+    listed.push(*index);
+    head_of(step, &listed, numbered, ints, tables, cx)
+}
+
+/// A step's head tuples, from a table of these variables in place of its body and its fold.
+pub(super) fn head_of(
+    step: &Rule,
+    vars: &[Var],
+    rows: Table,
+    ints: Ints,
+    tables: &Tables,
+    cx: Context,
+) -> Result<Table> {
+    let (pred, mut tables) = (step.head.pred.with(Role::Placeholder(0)), tables.clone());
+    tables.insert(pred.clone(), rows);
+    let body = vec![Literal::Atom(Atom { pred, args: vars.iter().copied().map(Term::Var).collect() })];
+    super::run(&Rule { fold: Fold::Each, body, ..step.clone() }, ints, &tables, cx)
+}
+
+/// A column to sort by.
+#[derive(Clone, Copy)]
+pub(super) struct Key {
+    pub ty: Type,
+    pub direction: Direction,
+}
+
+impl Key {
+    /// Appends columns whose ascending order is this key's order of `words`.
+    pub fn rank(self, mut words: Vec<Word>, ranks: &mut Vec<Column>, cx: Context) -> Result<()> {
+        if self.ty.is_optional() {
+            ranks.push(words.iter().map(|&word| Word::from(word == NULL)).collect());
+        }
+        if self.ty.required() == Type::String {
+            words = cx.strings.rank(Column::from(words).keys())?.ranks.keys().iter().collect();
+        }
+        let reversed = if self.direction == Direction::Descending { -1 } else { 0 };
+        ranks.push(words.into_iter().map(|word| word ^ reversed).collect());
+        Ok(())
     }
 }
 
-/// Adds each row's place in its group, which is told by all but the last `by.len()` columns.
-pub(super) fn number(listed: &Table, by: &[(Var, Direction)], cx: Context) -> Result<Table> {
+/// The numbers of `len` rows, ascending by these columns.
+pub(super) fn sorted_by(mut ranks: Vec<Column>, len: usize, cx: Context) -> Result<Vec<usize>> {
+    ranks.push((0..len as Word).collect());
+    let rows = Trie::from_columns(ranks, cx.threads)?.columns()?.pop().unwrap_or_default();
+    Ok(rows.keys().iter().map(|row| row as usize).collect())
+}
+
+/// Adds each row's place in its group, which is told by the first `groups` columns.
+fn number(listed: &Table, order: &[Key], groups: usize, cx: Context) -> Result<Table> {
     cx.control.reserve(listed.len() * (listed.rows.arity() + 1) * 32)?;
-    let (mut columns, keys) = (listed.rows.flat()?.columns()?, listed.layouts.len() - by.len());
-    let mut ranks: Vec<Column> = columns[..listed.level_of(keys)].to_vec();
-    for (column, (_, direction)) in (keys..).zip(by) {
+    let mut columns = listed.rows.flat()?.columns()?;
+    let group = &columns[..listed.level_of(groups)];
+    let mut ranks: Vec<Column> = group.to_vec();
+    for (column, key) in order.iter().enumerate().skip(groups) {
         let (layout, level) = (listed.layouts[column], listed.level_of(column));
         for half in 0..layout.width() {
-            let words = columns[level + half].keys();
-            let ranking = (layout == Layout::String).then(|| cx.strings.rank(words)).transpose()?;
-            let words = ranking.as_ref().map_or(words, |ranking| ranking.ranks.keys());
             // The low half of a wide int has no sign.
             let unsigned = if layout == Layout::WideInt && half == 1 { Word::MIN } else { 0 };
-            let reversed = if *direction == Direction::Descending { -1 } else { 0 };
-            ranks.push(words.iter().map(|word| word ^ unsigned ^ reversed).collect());
+            key.rank(
+                columns[level + half].keys().iter().map(|word| word ^ unsigned).collect(),
+                &mut ranks,
+                cx,
+            )?;
         }
     }
-    ranks.push((0..listed.len() as Word).collect());
-    let ordered = Trie::from_columns(ranks, cx.control.threads())?.columns()?;
-    let (groups, rows) = (&ordered[..listed.level_of(keys)], &ordered[ordered.len() - 1]);
-    let (mut places, mut first) = (vec![0; listed.len()], 0);
-    for at in 0..listed.len() {
-        if groups.iter().any(|column| column.get(at) != column.get(first)) {
+    let (rows, mut places, mut first) = (sorted_by(ranks, listed.len(), cx)?, vec![0; listed.len()], 0);
+    for (at, &row) in rows.iter().enumerate() {
+        if group.iter().any(|column| column.get(row) != column.get(rows[first])) {
             first = at;
         }
-        places[rows.get(at) as usize] = (at - first) as Word;
+        places[row] = (at - first) as Word;
     }
     columns.push(places.into());
     let layouts: Vec<Layout> = listed.layouts.iter().copied().chain([Layout::Int]).collect();
-    Ok(Table::new(layouts, Trie::from_columns(columns, cx.control.threads())?))
+    Ok(Table::new(layouts, Trie::from_columns(columns, cx.threads)?))
 }

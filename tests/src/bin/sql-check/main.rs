@@ -112,7 +112,7 @@ fn judge(
         reply["answers"].as_array().into_iter().flatten().map(|rows| format!("//> {rows}\n")).collect();
     let Some(got) = Script::parse(&marks).parts[0].answers().ok().filter(|got| got.len() == wanted.len())
     else {
-        return differs(format!("wanted {} answers without NULLs, got {reply}", wanted.len()));
+        return differs(format!("wanted {} answers, got {reply}", wanted.len()));
     };
     for (number, (wanted, mut got)) in wanted.iter().zip(got).enumerate() {
         // SQL has no row without a column.

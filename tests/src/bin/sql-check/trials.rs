@@ -28,15 +28,15 @@ pub struct Trial {
 pub fn all(root: &Path, dialect: Dialect) -> Vec<(&'static str, Vec<Trial>)> {
     let cases = files(&root.join("sql/cases")).filter_map(|path| from_file(&path, false)).collect();
     if dialect == Dialect::Spark {
-        return vec![("cases", cases), ("random programs", random([6, 6, 6, 1, 1, 1], false))];
+        return vec![("cases", cases), ("random programs", random([6, 6, 6, 1, 1, 1, 0, 8], false))];
     }
-    let folders = ["golden/core", "golden/faq", "golden/recursion", "../examples"];
+    let folders = ["golden/core", "golden/faq", "golden/recursion", "golden/tables", "../examples"];
     let golden = folders.iter().flat_map(|folder| files(&root.join(folder)));
     vec![
         ("cases", cases),
         ("golden programs", golden.filter_map(|path| with_empty_tables(from_file(&path, true)?)).collect()),
-        ("random programs", random([70, 70, 70, 20, 15, 15], false)),
-        ("random programs with extremes", random([25, 25, 25, 5, 5, 5], true)),
+        ("random programs", random([70, 70, 70, 20, 15, 15, 0, 70], false)),
+        ("random programs with extremes", random([25, 25, 25, 5, 5, 5, 0, 0], true)),
     ]
 }
 
@@ -75,15 +75,18 @@ fn with_empty_tables(mut trial: Trial) -> Option<Trial> {
     let db = Database::in_memory();
     db.run(&trial.program).ok().filter(|_| trial.expected.is_ok())?;
     for pred in db.snapshot().predicates().iter().filter(|pred| pred.rows() == 0 && pred.rules().is_empty()) {
-        let columns: Vec<_> =
-            pred.columns().iter().map(|column| (column.name(), column.type_name())).collect();
+        let columns: Vec<_> = pred
+            .columns()
+            .iter()
+            .map(|column| (column.name(), column.data_type().to_string().replace("decimal(", "DECIMAL(18, ")))
+            .collect();
         trial.tables.push(json!({ "name": pred.name(), "columns": columns, "rows": [] }));
     }
     Some(trial)
 }
 
 /// So many programs of each family, of those that the reference answers.
-fn random(counts: [u64; 6], extremes: bool) -> Vec<Trial> {
+fn random(counts: [u64; 8], extremes: bool) -> Vec<Trial> {
     let mut trials = Vec::new();
     for (family, count) in Family::ALL.into_iter().zip(counts) {
         let trial = |seed: u64| {
@@ -112,14 +115,19 @@ fn untidy(table: &Table, rng: &mut fastrand::Rng) -> Json {
     let mut rows: Vec<Vec<Json>> = serde_json::from_str(&rows_as_json(&table.rows)).expect("they are JSON");
     for _ in 0..rows.len().min(6) {
         let mut copy = rows[rng.usize(..rows.len())].clone();
-        if let Some(cell) = copy.get_mut(rng.usize(..=2 * table.types.len())) {
+        let column = rng.usize(..=2 * table.types.len());
+        if let Some(cell) = copy.get_mut(column).filter(|_| !table.optional[column]) {
             *cell = Json::Null;
         }
         rows.push(copy);
     }
     rng.shuffle(&mut rows);
-    let mut columns: Vec<_> =
-        table.types.iter().enumerate().map(|(at, ty)| (format!("c{at}"), ty.name())).collect();
+    let mut columns: Vec<_> = table
+        .types
+        .iter()
+        .enumerate()
+        .map(|(at, ty)| (format!("c{at}"), if ty.places() > 0 { "DECIMAL(18, 2)" } else { ty.name() }))
+        .collect();
     columns.push(("unread".into(), "int"));
     rows.iter_mut().for_each(|row| row.push(json!(rng.bool().then(|| rng.u8(..)))));
     json!({ "name": table.name, "columns": columns, "rows": rows })
