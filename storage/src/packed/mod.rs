@@ -145,6 +145,18 @@ impl Reader for Packed {
 
     fn gather(&self, positions: &[u32], out: &mut [Word]) -> Result<Effort> {
         let (mut done, mut effort, is_scan) = (0, positions.len() / 3, positions.is_sorted());
+        // Where most words of a range are wanted, unpacking them all is faster than finding each.
+        if let [first, .., last] = *positions
+            && is_scan
+            && ((last - first) as usize) < positions.len() / 2 * 3
+        {
+            let mut words = vec![0; (last - first) as usize + 1];
+            let effort = self.read(first as usize, &mut words)?;
+            out.iter_mut()
+                .zip(positions)
+                .for_each(|(word, position)| *word = words[(position - first) as usize]);
+            return Ok(effort);
+        }
         while let Some(&position) = positions.get(done) {
             assert!((position as usize) < self.len, "position {position} is beyond the array");
             let index = (position / self.words_per_chunk as u32) as usize;

@@ -50,6 +50,8 @@ pub(crate) fn assert_reads_as(trie: &Trie, expected: &Trie, random: &mut Rng) {
                 let first = random.u32(..len as u32);
                 let mut positions: Vec<u32> =
                     (first..len as u32).step_by(random.usize(1..3)).take(150).collect();
+                positions
+                    .retain(|&position| position == first || first.is_multiple_of(2) || position % 7 > 0);
                 positions.extend((0..random.usize(..2) * 5).map(|_| random.u32(..len as u32)));
                 positions
             };
