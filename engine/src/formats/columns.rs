@@ -7,7 +7,7 @@ use super::cell::Cell;
 use super::fault::{bad, counted, shown};
 use super::names::{Header, listed};
 use super::nulls::Nulls;
-use super::options::{Choice, Options};
+use super::options::{Choice, Format, Options};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The language's limit on arity, which an undeclared predicate would otherwise escape.
@@ -110,6 +110,22 @@ impl<'a> Request<'a> {
     /// Whether `columns` lists a name, so that there has to be a header.
     pub fn needs_header(self) -> bool {
         self.options.columns.iter().flatten().any(|choice| matches!(choice, Choice::Name(_)))
+    }
+
+    /// Whether each column that the file fills is optional.
+    pub fn is_all_optional(self) -> bool {
+        let is_row_number = |index: usize| {
+            self.options.columns.as_ref().is_some_and(|all| all.get(index) == Some(&Choice::RowNumber))
+        };
+        let types = self.schema.map_or(&[][..], |schema| &schema.types);
+        types.iter().any(|ty| ty.is_optional())
+            && types.iter().enumerate().all(|(index, ty)| ty.is_optional() || is_row_number(index))
+    }
+
+    /// Whether a blank line is a null, if the file has one column.
+    pub fn has_null_lines(self, format: Format) -> bool {
+        let spells_null_as_nothing = format == Format::Csv || self.options.nulls.iter().any(String::is_empty);
+        spells_null_as_nothing && !format.is_verbatim() && self.is_all_optional()
     }
 
     /// The names that `columns` lists, or else the declared ones.

@@ -13,7 +13,7 @@ use super::matrix::Summed;
 use super::options::{Format, Options};
 use super::pipeline::Flow;
 use super::reader::{Reader, with_retries};
-use super::unite::{Reading, readings};
+use super::unite::{FileNotices, Reading, readings};
 use crate::context::Context;
 use crate::control::Progress;
 use crate::error::Result;
@@ -36,6 +36,7 @@ pub(crate) fn import(
 ) -> Result<Imported> {
     let (readings, mut notices) = readings(dataset, options, Some(schema), cx.control)?;
     let (mut tries, mut rows, mut skipped) = (Vec::new(), 0, 0);
+    let mut of_files = FileNotices::default();
     for Reading { part, format, options } in readings {
         let mut input = dataset.open(part, cx.control)?;
         let piece = with_retries(
@@ -47,10 +48,11 @@ pub(crate) fn import(
                     .run(format, request)
             },
         )?;
-        notices.extend(piece.notices.iter().map(|notice| format!("{}: {notice}", input.name)));
+        piece.notices.into_iter().for_each(|notice| of_files.add(&input.name, notice));
         (rows, skipped) = (rows + piece.rows, skipped + piece.skipped);
         tries.push(piece.trie);
     }
+    notices.extend(of_files.lines());
     let layouts: Vec<Layout> = schema.types.iter().map(|&ty| Layout::of(ty)).collect();
     let trie = Trie::union_all(layouts.iter().map(|layout| layout.width()).sum(), tries)?;
     let name = &dataset.name;

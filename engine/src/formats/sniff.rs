@@ -12,7 +12,7 @@ use super::names::distinct;
 use super::options::{Format, Options};
 use super::pipeline::Flow;
 use super::reader::{Reader, with_retries};
-use super::unite::{Reading, readings};
+use super::unite::{FileNotices, Reading, readings};
 use crate::context::Context;
 use crate::control::Progress;
 use crate::error::Result;
@@ -33,12 +33,12 @@ pub(crate) fn sniff(dataset: &Dataset, options: &Options, cx: Context) -> Result
         return Err(bad(format!("{name} can be read only once, so it cannot give both types and rows"))
             .with_hint("declare the predicate"));
     }
-    let (mut all, mut notices) = (None::<Survey>, Vec::new());
+    let (mut all, mut of_files) = (None::<Survey>, FileNotices::default());
     for Reading { part, format, options } in readings(dataset, options, None, cx.control)?.0 {
         let mut input = dataset.open(part, cx.control)?;
         let read = |input: &Input, request: Request| survey(input, format, request);
         let file = with_retries(&mut input, format, Request::new(&options, None), read)?;
-        notices.extend(file.header_notice.map(|notice| format!("{}: {notice}", input.name)));
+        file.header_notice.into_iter().for_each(|notice| of_files.add(&input.name, notice.to_owned()));
         match &mut all {
             None => all = Some(file),
             Some(all) if all.picks.len() == file.picks.len() => {
@@ -55,6 +55,7 @@ pub(crate) fn sniff(dataset: &Dataset, options: &Options, cx: Context) -> Result
         }
     }
     let Survey { picks, tallies, has_header, .. } = all.unwrap_or_default();
+    let mut notices: Vec<String> = of_files.lines().collect();
     for (tally, pick) in tallies.iter().zip(&picks) {
         notices.extend(tally.why_strings().map(|why| format!("{name}: {} {why}", pick.label())));
     }

@@ -119,3 +119,30 @@ fn by_name<'a>(
     let notices = shape.notices.iter().cloned().chain(absences).map(|notice| format!("{name}: {notice}"));
     Ok((readings, notices.collect()))
 }
+
+/// Notices about single files. One that several draw is given once.
+#[derive(Default)]
+pub(super) struct FileNotices {
+    /// Each with its first file and the number of others.
+    notices: Vec<(String, String, usize)>,
+    places: FxHashMap<String, usize>,
+}
+
+impl FileNotices {
+    pub fn add(&mut self, file: &str, notice: String) {
+        match self.places.get(&notice) {
+            Some(&place) => self.notices[place].2 += 1,
+            None => {
+                self.places.insert(notice.clone(), self.notices.len());
+                self.notices.push((notice, file.to_owned(), 0));
+            }
+        }
+    }
+
+    pub fn lines(self) -> impl Iterator<Item = String> {
+        self.notices.into_iter().map(|(notice, file, others)| match others {
+            0 => format!("{file}: {notice}"),
+            _ => format!("{file} and {}: {notice}", counted(others, "other file")),
+        })
+    }
+}

@@ -9,6 +9,7 @@ mod first_row;
 mod marks;
 mod sample;
 mod split;
+mod start;
 mod title;
 
 use juggledb_lang::ir::Type;
@@ -16,15 +17,15 @@ use juggledb_lang::ir::Type;
 pub(super) use delimiter::dialect;
 use escapes::Backslashes;
 pub(super) use first_row::Verdict;
-use sample::{Row, Sample};
+use sample::Row;
 pub(super) use split::{BLANKS, Dialect, Field, Quoting, Splitter};
 use title::Top;
 
 use super::cell::{Cell, Oddity, Sink};
 use super::columns::{DecimalComma, Heading, Pick, Request, Shape};
 use super::fault::{Fault, Outcome, bad, counted, shown};
-use super::input::{Cutter, Input, MAX_ROW_BYTES, after_last_line, lines, row_too_long};
-use super::options::{Choice, Format, Options};
+use super::input::{Cutter, Input, after_last_line, lines};
+use super::options::{Format, Options};
 use super::scan::Parser;
 
 /// What a predicate without columns has for a row, as in Soufflé.
@@ -51,7 +52,7 @@ pub(super) struct Delimited {
 
 impl Delimited {
     pub fn open(input: &Input, format: Format, request: Request) -> Outcome<(Delimited, Shape)> {
-        let (sample, base) = sample(input, format, request)?;
+        let (sample, base) = start::first_rows(input, format, request)?;
         let types = request.schema.map(|schema| &schema.types[..]);
         let may_have_escapes =
             request.options.escapes.is_none() && matches!(format, Format::Tsv | Format::Text);
@@ -62,8 +63,8 @@ impl Delimited {
             width: types.map_or(0, <[Type]>::len),
             keeps_empty_rows: types
                 .is_some_and(|types| types.iter().all(|&ty| ty == Type::String || ty.is_optional())),
-            has_null_rows: !format.is_verbatim() && are_all_optional(request),
-            has_null_lines: has_null_lines(format, request),
+            has_null_rows: !format.is_verbatim() && request.is_all_optional(),
+            has_null_lines: request.has_null_lines(format),
             has_quoted_header: false,
             undecided_rows: Vec::new(),
             backslashes: (may_have_escapes && sample.dialect.delimiter != BLANKS).then(Backslashes::default),
@@ -84,7 +85,7 @@ impl Delimited {
 
     /// The header as far as the first rows show one, for uniting this file with others.
     pub fn heading(input: &Input, format: Format, request: Request) -> Outcome<Heading> {
-        let (sample, _) = sample(input, format, request)?;
+        let (sample, _) = start::first_rows(input, format, request)?;
         if sample.rows.is_empty() {
             return Ok(Heading::NoRows);
         }
@@ -254,59 +255,6 @@ impl Parser for Delimited {
     }
 }
 
-/// Whether each column that the file fills is optional.
-fn are_all_optional(request: Request) -> bool {
-    let is_row_number = |index: usize| {
-        request.options.columns.as_ref().is_some_and(|all| all.get(index) == Some(&Choice::RowNumber))
-    };
-    let types = request.schema.map_or(&[][..], |schema| &schema.types);
-    types.iter().any(|ty| ty.is_optional())
-        && types.iter().enumerate().all(|(index, ty)| ty.is_optional() || is_row_number(index))
-}
-
-fn has_null_lines(format: Format, request: Request) -> bool {
-    let spells_null_as_nothing = format == Format::Csv || request.options.nulls.iter().any(String::is_empty);
-    spells_null_as_nothing && !format.is_verbatim() && are_all_optional(request)
-}
-
 fn is_blank(text: &[u8]) -> bool {
     text.iter().all(|byte| matches!(byte, b' ' | b'\t'))
-}
-
-/// The first rows below the skipped lines, comments and Excel's `sep=` line, and their offset.
-fn sample(input: &Input, format: Format, request: Request) -> Outcome<(Sample, u64)> {
-    let mut delimiter = request.options.delimiter.as_deref();
-    let keeps_blank_lines =
-        format == Format::Escaped || request.options.header == Some(false) && has_null_lines(format, request);
-    let base = input.skip_lines(request.options.skip.unwrap_or(0), |line| {
-        let announced = line.strip_prefix(b"sep=").filter(|_| !format.is_verbatim());
-        let announced = delimiter::LIKELY.into_iter().find(|likely| announced == Some(likely.as_bytes()));
-        delimiter = delimiter.or(announced);
-        let is_comment = format == Format::Text && matches!(line.trim_ascii_start(), [b'#' | b'%', ..]);
-        announced.is_some() || is_comment || line.is_empty() && !keeps_blank_lines
-    })?;
-    let mut bytes = 32 << 10;
-    loop {
-        let (text, is_last) = input.head(base, bytes, after_last_line)?;
-        let sample = match delimiter {
-            Some(_) => Sample::new(&text, is_last, dialect(format, delimiter)),
-            None => delimiter::detect(&text, is_last, format, request),
-        };
-        if sample.rows.is_empty()
-            && let Some(fault) = sample.malformed
-        {
-            return Err(fault.shifted(base));
-        }
-        if is_last || sample.rows.len() >= 8 || sample.malformed.is_some() {
-            return Ok((sample, base));
-        }
-        if bytes >= MAX_ROW_BYTES {
-            return if sample.rows.is_empty() {
-                Err(Fault::At(base, row_too_long()))
-            } else {
-                Ok((sample, base))
-            };
-        }
-        bytes = MAX_ROW_BYTES.min(8 * text.len().max(bytes));
-    }
 }

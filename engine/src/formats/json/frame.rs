@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::outside_strings;
 use super::row::{Row, Text, Value, offset_in};
+use super::{has_second_value, marks};
 use crate::formats::cell::{Cell, Sink};
 use crate::formats::columns::{Request, Shape};
 use crate::formats::fault::{Fault, Outcome, bad};
@@ -118,11 +118,5 @@ impl Grid {
 
 /// Whether the start of a text shows that it is no object of objects, or that another row follows that.
 fn is_no_frame(text: &[u8]) -> bool {
-    let marks = || outside_strings(text).map(|(_, byte)| byte).filter(|byte| !byte.is_ascii_whitespace());
-    let mut depth = 0_isize;
-    let mut from_last_brace = marks().skip_while(|&byte| {
-        depth += isize::from(byte == b'{') - isize::from(byte == b'}');
-        depth > 0
-    });
-    !marks().take(4).eq(*b"{\":{") || from_last_brace.nth(1).is_some()
+    !marks(text).take(4).eq(*b"{\":{") || has_second_value(text)
 }

@@ -70,11 +70,11 @@ impl Json {
             None => 0,
         };
         let mut file = Json { start, in_array: false, keys: None, width: 0, takes_all_keys: false };
-        if format == Format::Json {
-            let (text, _) = input.head(start, 4 << 10, |text| text.iter().rposition(u8::is_ascii))?;
-            if let Some(elements) = text.trim_ascii_start().strip_prefix('[') {
-                (file.in_array, file.start) = (true, start + (text.len() - elements.len()) as u64);
-            }
+        let (text, _) = input.head(start, SAMPLE_BYTES, |text| text.iter().rposition(u8::is_ascii))?;
+        if let Some(elements) = text.trim_ascii_start().strip_prefix('[')
+            && (format == Format::Json || is_lone_array_of_objects(&text))
+        {
+            (file.in_array, file.start) = (true, start + (text.len() - elements.len()) as u64);
         }
         Ok(file)
     }
@@ -203,6 +203,26 @@ impl Parser for Json {
             sink.row(offset, |position| values.get(position).map_or(Cell::Null, Value::cell))
         })
     }
+}
+
+/// Whether the start of a file that should have a row on each line shows all its rows in one array instead.
+fn is_lone_array_of_objects(text: &str) -> bool {
+    marks(text.as_bytes()).take(2).eq(*b"[{") && !has_second_value(text.as_bytes())
+}
+
+/// Whether anything follows the array or the object that the text starts with.
+fn has_second_value(text: &[u8]) -> bool {
+    let mut depth = 0_isize;
+    let mut from_last_bracket = marks(text).skip_while(|byte| {
+        depth += isize::from(matches!(byte, b'[' | b'{')) - isize::from(matches!(byte, b']' | b'}'));
+        depth > 0
+    });
+    from_last_bracket.nth(1).is_some()
+}
+
+/// The text without its white space, and with a quote for each string.
+fn marks(text: &[u8]) -> impl Iterator<Item = u8> {
+    outside_strings(text).map(|(_, byte)| byte).filter(|byte| !byte.is_ascii_whitespace())
 }
 
 /// Cuts the inside of an array after the last comma between its elements.

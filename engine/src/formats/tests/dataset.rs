@@ -42,6 +42,12 @@ fn files_without_headers_go_in_order() {
 }
 
 #[test]
+fn a_notice_is_given_once_for_all_files() {
+    let files = [("a.csv", "n,m\n1,2\n,\n"), ("b.csv", "n,m\n3,4\n,\n")];
+    gives(read_among(&files, "*.csv", "?", ""), "1 2; 3 4", &["a.csv and 1 other file: skipped 1 row"]);
+}
+
+#[test]
 fn a_path_that_exists_is_no_glob() {
     let files =
         [("a[1].txt", "1"), ("a1.txt", "2"), ("d[1]/a.txt", "3"), ("d1/a.txt", "4"), ("d1/e/f/a.txt", "5")];

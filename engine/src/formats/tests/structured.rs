@@ -21,6 +21,8 @@ fn json_rows_in_every_shape() {
     }
     gives(read("t.json", "[1,2.5,\"inf\"]", "?", ""), "1.0; 2.5; inf", &[]);
     gives(read("t.json", "[\"1\",\"2\"]", "?", ""), r#""1"; "2""#, &[]);
+    gives(read("t.jsonl", "[\n{\"a\":1},\n{\"a\":2}\n]\n", "?", ""), "1; 2", &[]);
+    gives(read("t.jsonl", "[{},1]\n[{},2]\n", "?", ""), r#""{}" 1; "{}" 2"#, &[]);
     gives(read("t.json", " [ ] ", ":i", ""), "", &[]);
     gives(read("t.jsonl", "{\"a\":[1,2],\"b\":true}", "?", "columns=[b,#row,a]"), r#"true 1 "[1,2]""#, &[]);
 }
