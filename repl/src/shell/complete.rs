@@ -9,15 +9,27 @@ use super::dot::{self, Argument};
 use super::highlight::KEYWORDS;
 use crate::tokens::{Kind, is_name_part, tokens};
 
-const AGGREGATORS: &str =
-    "argmax{ argmin{ avg( count( count_distinct( logsumexp( max( min( product( sort( total(";
-const BUILT_INS: &str = "boolean( complex( float( int( string( \
-    int:abs[ int:min[ int:max[ int:pow[ int:mod[ int:range( int:float:convert[ int:string:convert[ \
-    float:abs[ float:min[ float:max[ float:pow[ float:sqrt[ float:exp[ float:log[ float:sin[ float:cos[ \
-    float:floor[ float:ceil[ float:round[ float:int:convert[ float:string:convert[ \
-    string:length[ string:upper[ string:lower[ string:trim[ string:substring[ string:like( \
-    string:int:convert[ string:float:convert[ \
-    complex:make[ complex:re[ complex:im[ complex:abs[ complex:conj[ complex:cis[";
+const AGGREGATORS: &str = "argmax{ argmin{ avg( count( count_distinct( join( logsumexp( max( median( min( \
+    product( quantile( sort( stddev( total( variance(";
+const BUILT_INS: &str = "boolean( complex( date( datetime( decimal( float( int( string( \
+    int:abs[ int:and[ int:date:convert[ int:datetime:convert[ int:decimal:convert[ int:float:convert[ \
+    int:hash[ int:max[ int:min[ int:mod[ int:not[ int:or[ int:pow[ int:range( int:shl[ int:shr[ \
+    int:string:convert[ int:xor[ \
+    float:abs[ float:acos[ float:asin[ float:atan2[ float:atan[ float:ceil[ float:cos[ \
+    float:decimal:convert[ float:exp[ float:floor[ float:int:convert[ float:log10[ float:log2[ float:log[ \
+    float:max[ float:min[ float:pow[ float:round[ float:sin[ float:sqrt[ float:string:convert[ float:tan[ \
+    float:tanh[ \
+    decimal:abs[ decimal:float:convert[ decimal:int:convert[ decimal:round[ decimal:string:convert[ \
+    string:contains( string:date:convert[ string:datetime:convert[ string:decimal:convert[ \
+    string:ends_with( string:extract[ string:find[ string:float:convert[ string:int:convert[ \
+    string:length[ string:like( string:lower[ string:matches( string:parts( string:replace[ string:split[ \
+    string:starts_with( string:substring[ string:trim[ string:upper[ \
+    date:add[ date:datetime:convert[ date:day[ date:diff[ date:format[ date:int:convert[ date:make[ \
+    date:month[ date:parse[ date:string:convert[ date:trunc[ date:weekday[ date:year[ \
+    datetime:add[ datetime:date:convert[ datetime:day[ datetime:diff[ datetime:format[ datetime:hour[ \
+    datetime:int:convert[ datetime:make[ datetime:minute[ datetime:month[ datetime:parse[ datetime:second[ \
+    datetime:string:convert[ datetime:trunc[ datetime:weekday[ datetime:year[ \
+    complex:abs[ complex:cis[ complex:conj[ complex:im[ complex:make[ complex:re[";
 
 /// The names that the database has now.
 #[derive(Default)]

@@ -25,7 +25,7 @@ pub fn text(topic: &str) -> Result<String> {
     let topics = topics().collect::<Vec<_>>().join(" ");
     if topic.is_empty() {
         return Ok(format!(
-            "{PRIMER}\n{}\nTopics: {topics}\n",
+            "{PRIMER}\n{}\nThe topics of .help:\n  {topics}\n",
             COMMANDS.iter().map(usage).collect::<String>()
         ));
     }

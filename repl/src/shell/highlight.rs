@@ -4,8 +4,10 @@ use crate::terminal::{Painter, Style};
 use crate::tokens::{Kind, tokens};
 
 /// Words that have a meaning of their own, unless they name a predicate.
-pub const KEYWORDS: [&str; 11] =
-    ["agg", "desc", "export", "false", "from", "import", "orelse", "seq", "to", "true", "with"];
+pub const KEYWORDS: [&str; 26] = [
+    "agg", "as", "asc", "by", "desc", "else", "export", "false", "from", "if", "import", "in", "is", "limit",
+    "not", "null", "offset", "order", "orelse", "per", "seq", "then", "to", "true", "where", "with",
+];
 
 pub fn highlight(text: &str, painter: Painter) -> String {
     let mut painted = String::with_capacity(text.len() * 2);
