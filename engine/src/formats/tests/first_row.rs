@@ -65,6 +65,7 @@ fn each_column_keeps_its_own_name() {
     assert_eq!(columns("row,b\n1,x\n", "columns=[#row,row]"), "row_number:int row:int");
     assert_eq!(columns(",a,A,c1\n1,2,3,4\n", ""), "c1_2:int a:int A_2:int c1:int");
     assert_eq!(columns("carrier,name\nAA,American\n", ""), "carrier:string name:string");
+    assert_eq!(columns("Unit price,2020,2021\n1.5,2,3\n", ""), "Unit price:float 2020:int 2021:int");
     assert_eq!(columns("1,x\n2,y\n", ""), ":int :string");
 }
 
