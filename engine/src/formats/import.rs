@@ -10,6 +10,7 @@ use super::fault::{Fault, Outcome, bad, counted};
 use super::input::Input;
 use super::load::{Batch, Convention, Loaded};
 use super::matrix::Summed;
+use super::nulls::BACKSLASH_N;
 use super::options::{Format, Options};
 use super::pipeline::Flow;
 use super::reader::{Reader, with_retries};
@@ -113,8 +114,13 @@ impl FileImport<'_> {
     fn piece(&self, reader: &Reader, shape: &Shape, format: Format) -> Outcome<Piece> {
         let Loaded { levels, rows, skipped, oddities, .. } = self.load(reader, shape)?;
         let mut notices = oddities.notices(self.input)?;
-        for word in &oddities.missing_words {
-            notices.extend(self.taken_as_string(&String::from_utf8_lossy(word), &levels, shape)?);
+        let mut words: Vec<_> =
+            oddities.missing_words.iter().map(|word| String::from_utf8_lossy(word)).collect();
+        if matches!(format, Format::Tsv | Format::Text) && !words.contains(&BACKSLASH_N.into()) {
+            words.push(BACKSLASH_N.into());
+        }
+        for word in words {
+            notices.extend(self.taken_as_string(&word, &levels, shape)?);
         }
         if format.expects_header() && self.ends_with_total(&levels)? {
             notices.push("the last row looks like a total, and is imported with the others".to_owned());
@@ -154,7 +160,7 @@ impl FileImport<'_> {
         }
     }
 
-    /// A notice if string columns hold a word that other columns use for a missing value.
+    /// A notice if string columns hold a word that other columns, or the format, use for a missing value.
     fn taken_as_string(&self, word: &str, levels: &[Column], shape: &Shape) -> Result<Option<String>> {
         let Some(id) = self.cx.strings.find(word)? else { return Ok(None) };
         // Where the word is a null in string columns too, the strings were quoted to tell them from it.
@@ -176,7 +182,7 @@ impl FileImport<'_> {
         named.push(word);
         let option = if let [word] = named[..] { format!("{word:?}") } else { format!("{named:?}") };
         Ok(Some(format!(
-            "{word:?} is a missing value in other columns, but a string in {first}{others}; \
+            "{word:?} is a missing value elsewhere, but a string in {first}{others}; \
              if it is missing there too, give `null = {option}`"
         )))
     }

@@ -96,9 +96,12 @@ fn survey(input: &Input, format: Format, request: Request) -> Outcome<Survey> {
     {
         let below = all.tallies.clone();
         all.row(0, |position| first.cell(position))?;
-        // Where the rows below show no type, as in a file of one row, the first one speaks for itself.
+        // The first row speaks for itself where those below show no type, as in a file of one row. So it does
+        // in a format without a header, if it has a number among its words.
+        let shows_no_type = below.iter().all(|tally| tally.ty() == Type::String);
+        let has_number = || shape.picks.iter().filter_map(Pick::position).any(|at| first.has_value_at(at));
         let telling =
-            if below.iter().all(|tally| tally.ty() == Type::String) { &all.tallies } else { &below };
+            if shows_no_type || !format.expects_header() && has_number() { &all.tallies } else { &below };
         let verdict = delimited.verdict(
             &shape.picks,
             &telling.iter().map(Tally::ty).collect::<Vec<_>>(),

@@ -66,7 +66,7 @@ impl Row {
         !number::is_missing(text) && !number::is_value(text)
     }
 
-    pub(super) fn has_value_at(&self, position: usize) -> bool {
+    pub fn has_value_at(&self, position: usize) -> bool {
         self.texts.get(position).is_some_and(|text| number::is_value(text.trim()))
     }
 

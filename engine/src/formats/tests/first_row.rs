@@ -6,6 +6,7 @@ use super::{fails, gives, read};
 fn a_format_without_a_header_keeps_a_first_row_that_can_be_data() {
     for name in ["t.facts", "t.txt"] {
         gives(read(name, "b\ta\nc\td\n", "a:s b:s", ""), r#""b" "a"; "c" "d""#, &["header = true"]);
+        gives(read(name, "x\t1\n5\t2\n", "?", ""), r#""5" 2; "x" 1"#, &[]);
         gives(read(name, "n\ta\n1\td\n", "a:s n:i", ""), r#""d" 1"#, &[]);
         gives(read(name, "b\ta\nc\td\n", ":s", "columns=[a]"), r#""d""#, &[]);
     }

@@ -41,6 +41,7 @@ fn a_string_is_missing_only_where_something_says_so() {
     fails(read("t.csv", FLIGHTS, "tail:s", "null=NA"), &["t.csv:3", "`string?`"]);
     gives(read("t.csv", "\"a\",\"b\"\n\"-\",\"1\"\n", "?", "null=-"), "null 1", &[]);
     gives(read("t.tsv", "\t1\n\\N\t2\n", "?", ""), r#""" 1; null 2"#, &[]);
+    gives(read("t.tsv", "\\N\t2\n", ":s :i", ""), r#""\\N" 2"#, &["missing value elsewhere"]);
 }
 
 #[test]
