@@ -6,7 +6,7 @@
 use super::token::{Located, Token};
 use crate::ir::Const;
 
-const WORDS: [&str; 12] =
+pub(super) const WORDS: [&str; 12] =
     ["then", "else", "where", "as", "in", "is", "order", "limit", "offset", "per", "asc", "desc"];
 
 /// Marks the keywords among a statement's tokens.
@@ -83,7 +83,8 @@ impl<'a> Marker<'a> {
         let may_end = (follows || *previous == Token::EndFold) && self.brackets.is_empty();
         let opens_bracket = *previous == Token::Mark('(');
         // The words of an import or an export are names.
-        let in_transfer = matches!(opening, Token::Import | Token::Export) && !self.in_order;
+        let in_transfer =
+            matches!(opening, Token::Import | Token::Export) && !self.in_order && !self.has_limit;
         match (word, next?) {
             _ if in_transfer && self.out.len() < 4 => return None,
             ("order", Token::Name("by")) if may_end => {

@@ -106,7 +106,10 @@ impl<'a> Lexer<'a> {
             [b'<', ..] => (Token::Compare(Cmp::Lt), 1),
             [b'>', ..] => (Token::Compare(Cmp::Gt), 1),
             [b'=', ..] => (Token::Equals, 1),
-            [b'-', ..] if !previous.is_some_and(Token::ends_operand) => (self.minus()?, 0),
+            // The least int can only be a literal, as after a keyword that is still taken for a name.
+            [b'-', ..] if !previous.is_some_and(Token::ends_operand) || self.is_at_least_int() => {
+                (self.minus()?, 0)
+            }
             [mark @ (b'(' | b')' | b'[' | b']' | b'{' | b'}' | b',' | b';' | b'.'), ..]
             | [mark @ (b'!' | b'+' | b'-' | b'*' | b'/' | b'%' | b'^'), ..] => (Token::Mark(mark.into()), 1),
             _ => (self.word(previous)?, 0),
@@ -254,6 +257,13 @@ impl<'a> Lexer<'a> {
         value.map(Token::Literal).ok_or_else(|| {
             Fault::syntax(Span::new(start, self.at), "this int does not fit 64 bits")
                 .hint("write it as a float, with `.0`, or as a string")
+        })
+    }
+
+    fn is_at_least_int(&self) -> bool {
+        let rest = self.text[self.at..].strip_prefix("-9223372036854775808");
+        rest.is_some_and(|rest| {
+            !matches!(rest.as_bytes(), [b'0'..=b'9' | b'e' | b'E' | b'f', ..] | [b'.', b'0'..=b'9', ..])
         })
     }
 

@@ -106,11 +106,14 @@ impl<'a> Printer<'a> {
         self.list(per, ", ", |this, key| this.operand(key, Level::Named));
     }
 
-    /// In brackets if it starts with a sign, which would make a name of the keyword before it.
+    /// In brackets if it starts with a sign or a keyword's name, which could make a name of the keyword before it.
     fn after_keyword(&mut self, print: impl FnOnce(&mut Self)) {
         let start = self.out.len();
         print(self);
-        if self.out[start..].starts_with('-') {
+        let mut words = self.out[start..].split(|c: char| !c.is_alphanumeric() && c != '_');
+        if words.next().is_some_and(|first| super::keywords::WORDS.contains(&first))
+            || self.out[start..].starts_with('-')
+        {
             self.out.insert(start, '(');
             self.put(")");
         }

@@ -72,17 +72,23 @@ fn from_file(path: &Path, may_refuse: bool) -> Option<Trial> {
 
 /// A program that succeeds, with a table for each predicate that it only declares.
 fn with_empty_tables(mut trial: Trial) -> Option<Trial> {
+    trial.tables.extend(empty_tables(&trial.program).filter(|_| trial.expected.is_ok())?);
+    Some(trial)
+}
+
+fn empty_tables(program: &str) -> Option<Vec<Json>> {
     let db = Database::in_memory();
-    db.run(&trial.program).ok().filter(|_| trial.expected.is_ok())?;
+    db.run(program).ok()?;
+    let mut tables = Vec::new();
     for pred in db.snapshot().predicates().iter().filter(|pred| pred.rows() == 0 && pred.rules().is_empty()) {
         let columns: Vec<_> = pred
             .columns()
             .iter()
             .map(|column| (column.name(), column.data_type().to_string().replace("decimal(", "DECIMAL(18, ")))
             .collect();
-        trial.tables.push(json!({ "name": pred.name(), "columns": columns, "rows": [] }));
+        tables.push(json!({ "name": pred.name(), "columns": columns, "rows": [] }));
     }
-    Some(trial)
+    Some(tables)
 }
 
 /// So many programs of each family, of those that the reference answers.
@@ -95,10 +101,14 @@ fn random(counts: [u64; 8], extremes: bool) -> Vec<Trial> {
             let mut rng = fastrand::Rng::with_seed(seed);
             let sized = case.tables.iter().filter(|_| seed.is_multiple_of(3));
             let rows = sized.map(|table| (table.name.clone(), 10u64.pow(rng.u32(..10)))).collect();
+            // These may have no rule to start from, and are then read from a table.
+            let program = case.without_facts();
+            let odd = program.lines().filter(|line| line.starts_with("odd") && line.contains("->"));
+            let empty = empty_tables(&odd.collect::<Vec<_>>().join("\n"))?;
             Some(Trial {
                 name: format!("{family:?}{} {seed}.", if extremes { " with extremes" } else { "" }),
-                program: case.without_facts(),
-                tables: case.tables.iter().map(|table| untidy(table, &mut rng)).collect(),
+                program,
+                tables: case.tables.iter().map(|table| untidy(table, &mut rng)).chain(empty).collect(),
                 rows,
                 expected: Ok(outcome.result.ok().filter(|_| extremes || !outcome.may_overflow)?),
                 may_refuse: extremes,
