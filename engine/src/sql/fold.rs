@@ -251,6 +251,16 @@ impl StepWriter<'_> {
                 Statistic::Avg => format!("avg({value})"),
                 Statistic::Variance => format!("var_samp({value})"),
                 Statistic::Stddev => format!("stddev_samp({value})"),
+                // DuckDB refuses to order by a literal.
+                Statistic::Quantile(at) if dialect == Dialect::DuckDb => {
+                    format!("quantile_cont({value}, {at:?})")
+                }
+                Statistic::Join(between) if dialect == Dialect::DuckDb => {
+                    format!(
+                        "string_agg({value}, {} ORDER BY CAST({value} AS VARCHAR))",
+                        dialect.string(between)
+                    )
+                }
                 Statistic::Quantile(at) => format!("percentile_cont({at:?}) WITHIN GROUP (ORDER BY {value})"),
                 Statistic::Join(between) if dialect == Dialect::Spark => {
                     format!("array_join(array_sort(collect_list({value})), {})", dialect.string(between))
