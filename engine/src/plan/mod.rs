@@ -28,6 +28,7 @@ mod product;
 mod reduce;
 mod search;
 pub(crate) mod selectivity;
+mod sideways;
 mod source;
 mod statistics;
 mod steps;

@@ -12,7 +12,7 @@ use super::literals::Sizer;
 use super::product::Pieces;
 use super::statistics::Catalog;
 use super::steps::{Kind, Steps};
-use super::{computed, emit, factoring, lift, reduce, tuple, unequal};
+use super::{computed, emit, factoring, lift, reduce, sideways, tuple, unequal};
 use crate::control::Control;
 use crate::error::Result;
 use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_tests};
@@ -100,6 +100,7 @@ impl Planner<'_> {
         }
         if self.is_optimising {
             self.reduce(&mut rule)?;
+            self.filter_scans(&mut rule)?;
         }
         if self.steps.eliminated.is_some() {
             let kept = kept_vars(&rule);
@@ -260,6 +261,19 @@ impl Planner<'_> {
                 return Ok(());
             }
         }
+        self.add_filters(filters, rule)
+    }
+
+    /// A plan that is kept gets none: each would be one more predicate to store and maintain.
+    fn filter_scans(&mut self, rule: &mut Rule) -> Result<()> {
+        if rule.atoms().count() < 2 || !self.catalog.is_for_now() {
+            return Ok(());
+        }
+        self.size_factors(rule);
+        self.add_filters(sideways::filters(rule, &self.catalog), rule)
+    }
+
+    fn add_filters(&mut self, filters: Vec<Draft>, rule: &mut Rule) -> Result<()> {
         let eliminated = self.steps.eliminated.take();
         for filter in filters {
             let filter = self.define(filter, rule)?;

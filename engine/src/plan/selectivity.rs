@@ -9,6 +9,9 @@ use crate::faq::range::Interval;
 /// The share of rows that pass a comparison of which nothing is known.
 pub(crate) const UNKNOWN_SHARE: f64 = 0.4;
 
+/// A test that passes no more than this share is worth moving ahead of other work.
+pub(crate) const SELECTIVE: f64 = 0.5;
+
 /// The share that pass a test, by its form alone.
 pub(crate) fn of_test(literal: &Literal) -> f64 {
     match literal {

@@ -92,6 +92,11 @@ impl<'a> Catalog<'a> {
         matches!(self.statistics, Statistics::Measured(_))
     }
 
+    /// Whether the plan is for the present data, and not one that is kept up through changes or run elsewhere.
+    pub fn is_for_now(&self) -> bool {
+        self.has_data() && self.trust == Trust::Data
+    }
+
     fn table(&self, pred: &Pred) -> Option<&'a Table> {
         match self.statistics {
             Statistics::Measured(tables) => tables.get(pred),

@@ -403,3 +403,44 @@ fn every_order_gives_the_answer_and_none_does_half_the_work() {
         assert!(work <= 2 * least, "{work} against {least}:\n{}", text(&chosen));
     }
 }
+
+/// A fact table with two foreign keys, one of which leads on to a third table.
+fn snowflake(random: &mut Rng) -> World {
+    let mut world = World::default();
+    world.relation(
+        "sale",
+        (0..20_000).map(|id| [id, random.i64(0..200), random.i64(0..200), random.i64(0..9)]),
+    );
+    world.relation("item", (0..200).map(|id| [id, random.i64(0..10)]));
+    world.relation("shop", (0..200).map(|id| [id, random.i64(0..20)]));
+    world.relation("town", (0..20).map(|id| [id, random.i64(0..5)]));
+    world
+}
+
+#[test]
+fn tests_on_small_tables_filter_the_scan_of_a_large_one() {
+    let join = "sale(id, i, s, n), item(i, kind), shop(s, t), town(t, land)";
+    let cases = [
+        ("kind > 0", 0),
+        ("kind = 3", 1),
+        ("kind < 2, land = 1", 2),
+        ("(kind = 1, land = 2, n < 4 ; kind = 2, land = 3)", 2),
+        ("(kind = 1, n < 4 ; land = 3)", 0),
+    ];
+    for seed in 0..3 {
+        let world = snowflake(&mut Rng::with_seed(seed));
+        for (tests, filters) in cases {
+            let rule = format!("?- {join}, {tests}.");
+            let (plan, plain) = (world.plan(&rule), world.plain(&rule));
+            let last = &plan.steps[plan.steps.len() - 1].rule;
+            assert_eq!(last.atoms().count(), 4 + filters, "{}", text(&plan.steps));
+            assert_eq!(world.answers(&plan.steps), world.answers(&plain.steps), "{rule}");
+        }
+    }
+}
+
+#[test]
+fn a_lookup_by_key_gets_no_filter() {
+    let world = snowflake(&mut Rng::with_seed(0));
+    assert_eq!(world.plan("?- sale(id, i, _, _), item(i, 3), id = 7.").steps.len(), 1);
+}

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::{Move, Problem};
 use crate::exec::join::input::searches;
-use crate::plan::selectivity::UNKNOWN_SHARE;
+use crate::plan::selectivity::{SELECTIVE, UNKNOWN_SHARE};
 
 /// One thing that the join does. Atoms and conditions are indices into the problem's body.
 #[derive(Clone, Debug)]
@@ -46,6 +46,8 @@ pub(in crate::exec::join) struct VariableOrder {
     pub actions: Vec<Action>,
     pub walks: Vec<Walk>,
     pub rows: f64,
+    /// The most rows that there have been, before tests that were taken to be independent.
+    peak: f64,
     pub cost: f64,
     /// The part of the cost that goes into sorting atoms.
     pub(super) sorting: f64,
@@ -80,6 +82,7 @@ impl VariableOrder {
             actions: Vec::new(),
             walks: problem.body.atoms.iter().map(|atom| walk(atom.args.len())).collect(),
             rows: problem.goal.rows,
+            peak: problem.goal.rows,
             cost: 0.0,
             sorting: 0.0,
             known: problem.goal.known.to_vec(),
@@ -300,7 +303,13 @@ impl VariableOrder {
             if problem.atoms_of[var.index()].iter().any(is_left_out) {
                 per_key *= 2.0 * skew;
             }
-            self.cost += self.rows * (fan * per_key + SEEK * (atoms.len() + 2 * limits.len()) as f64);
+            // A Cartesian product repeats a scan for each binding, where too low an estimate would be ruinous.
+            let is_product = limits.is_empty() && atoms.iter().all(|&atom| self.is_unlinked(problem, atom));
+            let rows = if is_product { self.peak } else { self.rows };
+            self.cost += rows * fan * per_key + self.rows * SEEK * (atoms.len() + 2 * limits.len()) as f64;
+        }
+        if !is_counted {
+            self.peak = self.peak.max(self.rows * fan);
         }
         for &atom in &atoms[1..] {
             fan *= self.chance(problem, atom, distinct);
@@ -317,6 +326,12 @@ impl VariableOrder {
         atoms.iter().for_each(|&atom| self.walks[atom].depth += 1);
         self.known[var.index()] = true;
         self.actions.push(Action::Bind { var, atoms, limits, wanted });
+    }
+
+    /// Whether no variable has narrowed the atom yet.
+    fn is_unlinked(&self, problem: &Problem, atom: usize) -> bool {
+        let (walk, args) = (&self.walks[atom], &problem.body.atoms[atom].args);
+        walk.columns[..walk.depth].iter().all(|&column| args[column].var().is_none())
     }
 
     fn wanted(&self, problem: &Problem, var: Var, atoms: &[usize], limits: usize) -> Wanted {
@@ -339,6 +354,16 @@ impl VariableOrder {
 
     fn scale(&mut self, factor: f64) {
         self.rows = (self.rows * factor).clamp(1.0, 1e100);
+        self.peak = self.peak.max(self.rows);
+    }
+
+    /// The share of the bindings that a seek in the atom's next column would find.
+    fn passing(&self, problem: &Problem, atom: usize) -> f64 {
+        let (fan, distinct) = self.next_list(problem, atom);
+        match self.rest(problem, atom).next().and_then(Term::var) {
+            Some(var) => self.chance(problem, atom, self.domain(var).0),
+            None => (fan / distinct).min(1.0),
+        }
     }
 
     fn seek(&mut self, problem: &Problem, atom: usize) {
@@ -347,11 +372,7 @@ impl VariableOrder {
         let sought = var.map_or(1.0, |var| self.domain(var).0);
         let is_direct = self.walks[atom].depth == 0 || fan < 2.0;
         self.cost += self.rows * if is_direct { SEEK / 2.0 } else { SEEK * (1.0 + fan.log2() / 2.0) };
-        self.scale(if var.is_some() {
-            self.chance(problem, atom, sought)
-        } else {
-            (fan / distinct).min(1.0)
-        });
+        self.scale(self.passing(problem, atom));
         if let Some(var) = var.filter(|_| sought > distinct) {
             self.domains[var.index()].0 = distinct;
         }
@@ -386,8 +407,10 @@ impl VariableOrder {
     /// Takes the steps that add no bindings, the cheapest first.
     fn settle(&mut self, problem: &Problem) {
         while self.test(problem, true)
-            || self.follow_single_values(problem)
-            || self.seek_smallest(problem)
+            || self.follow(problem, Self::is_determined)
+            || self.seek_smallest(problem, SELECTIVE)
+            || self.follow(problem, Self::is_nearly_determined)
+            || self.seek_smallest(problem, 1.0)
             || self.test(problem, false)
         {}
         while self.sorted.1 && problem.goal.keys.get(self.sorted.0).is_some_and(|key| self.known[key.index()])
@@ -423,11 +446,21 @@ impl VariableOrder {
         self.actions.len() > before
     }
 
-    fn follow_single_values(&mut self, problem: &Problem) -> bool {
+    /// Whether the atom's next lists all have about one key, as the levels of a wide table do that come before its
+    /// key is complete. To go down them reaches the row's own tests, ahead of lookups in other tables.
+    fn is_nearly_determined(&self, problem: &Problem, atom: usize) -> bool {
+        let walk = &self.walks[atom];
+        walk.depth > 0
+            && self.next_list(problem, atom).0 < 1.125
+            && problem.shapes[atom].longest(&walk.columns[..walk.depth], walk.columns[walk.depth]) <= 8.0
+    }
+
+    /// Binds the next variable of an atom whose lists are short.
+    fn follow(&mut self, problem: &Problem, is_short: fn(&Self, &Problem, usize) -> bool) -> bool {
         for atom in 0..self.walks.len() {
             let next = self.rest(problem, atom).next().and_then(Term::var);
             if let Some(var) = next.filter(|var| !self.known[var.index()])
-                && self.is_determined(problem, atom)
+                && is_short(self, problem, atom)
                 && !self.has_finished(problem, atom)
             {
                 self.bind_from(problem, var, SmallVec::from_slice(&[atom]));
@@ -437,8 +470,12 @@ impl VariableOrder {
         false
     }
 
-    fn seek_smallest(&mut self, problem: &Problem) -> bool {
-        let can_seek = |&atom: &usize| self.rest(problem, atom).next().is_some_and(|term| self.knows(term));
+    /// Seeks in the smallest atom of those that let no more than `share` of the bindings pass.
+    fn seek_smallest(&mut self, problem: &Problem, share: f64) -> bool {
+        let can_seek = |&atom: &usize| {
+            self.rest(problem, atom).next().is_some_and(|term| self.knows(term))
+                && (share >= 1.0 || self.passing(problem, atom) <= share)
+        };
         let size = |atom: usize| (self.walks[atom].depth == 0, problem.shapes[atom].source.rows as u64);
         let smallest = (0..self.walks.len()).filter(can_seek).min_by_key(|&atom| size(atom));
         smallest.inspect(|&atom| self.seek(problem, atom)).is_some()
