@@ -46,9 +46,7 @@ class Bench:
         """A pattern selects a whole section, or rows of a race, or rows as `section/name`."""
 
         def is_wanted(workload: Workload) -> bool:
-            names = [section, f"{section}/{workload.name}"] + [workload.name] * (
-                section in RACES
-            )
+            names = [section, f"{section}/{workload.name}"] + [workload.name] * (section in RACES)
             return any(fnmatch(name, pattern) for name in names for pattern in self.patterns)
 
         return list(filter(is_wanted, workloads))

@@ -175,7 +175,12 @@ def wide(rows: int) -> Dataset:
 def star(rows: int) -> Dataset:
     """A fact table of 23 columns, and four small tables whose strings form hierarchies."""
     buyers, vendors, items = max(rows // 200, 250), max(rows // 3000, 250), max(rows // 30, 1000)
-    cells = [f"pick(k // 4, 1, {buyers})", f"pick(k, 2, {items})", f"pick(k, 3, {vendors})", "pick(k // 4, 4, 1800)"]
+    cells = [
+        f"pick(k // 4, 1, {buyers})",
+        f"pick(k, 2, {items})",
+        f"pick(k, 3, {vendors})",
+        "pick(k // 4, 4, 1800)",
+    ]
     cells += ["1 + pick(k, 5, 50)", "pick(k, 6, 100000)", "pick(k, 7, 11)", "pick(k, 8, 60000)"]
     cells += [f"pick(k, {10 + n}, {2 ** (n + 1)})" for n in range(13)]
 
@@ -184,7 +189,8 @@ def star(rows: int) -> Dataset:
             from (select k, pick(k, {len(name)}, 250) t from range({count}) r(k))"""
         return Table(name, f"{key}:i {key}_town:s {key}_land:s {key}_area:s", select)
 
-    item = f"select k, 'kind ' || t // 40, 'brand ' || t from (select k, pick(k, 1, 1000) t from range({items}) r(k))"
+    item = f"""select k, 'kind ' || t // 40, 'brand ' || t
+        from (select k, pick(k, 1, 1000) t from range({items}) r(k))"""
     day = "select k, year(dated(k)::date), month(dated(k)::date) from range(1800) r(k)"
     sale = f"select k // 4, k % 4, {', '.join(cells)} from range({rows}) r(k)"
     return Dataset(
@@ -201,5 +207,6 @@ def star(rows: int) -> Dataset:
 def events(rows: int) -> Dataset:
     """Prices at distinct times, and short stays from a start to an end."""
     price = f"select k * 10 + pick(k, 1, 10), pick(k, 2, 1000) from range({rows}) r(k)"
-    stay = f"select k, s, s + 5 + pick(k, 4, 30) from (select k, pick(k, 3, {rows * 10}) s from range({rows}) r(k))"
+    stay = f"""select k, s, s + 5 + pick(k, 4, 30)
+        from (select k, pick(k, 3, {rows * 10}) s from range({rows}) r(k))"""
     return Dataset([Table("price", "t:i x:i", price), Table("stay", "i:i s:i e:i", stay)])
