@@ -5,13 +5,27 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::binding::is_within;
 use super::precedence::folding;
-use super::rewrite::{aggregates, binding, flat};
+use super::rewrite::{aggregates, binding, flat, substitute, witnesses};
 
 /// Definitions are written out to this depth, so that an expression stays shallow.
 const MAX_ROUNDS: usize = 8;
 
 /// A definition that is used more than once is written out only if the copies have at most this many parts.
 const MAX_COPIED: usize = 256;
+
+/// Leaves one of the aggregates that are alike, such as the counts of several averages.
+pub(crate) fn merge_aggregates(rule: &mut Rule) {
+    let Fold::Groups { aggregates, .. } = &mut rule.fold else { return };
+    for aggregate in std::mem::take(aggregates) {
+        match aggregates.iter().find(|kept| kept.aggregator == aggregate.aggregator) {
+            Some(kept) if witnesses(kept).is_empty() => {
+                let kept = Expr::Var(kept.result);
+                rule.head.args.iter_mut().for_each(|arg| substitute(arg, aggregate.result, &kept));
+            }
+            _ => aggregates.push(aggregate),
+        }
+    }
+}
 
 /// Joins neighbouring layers of one operator, and gives each variable with a domain a layer of its own.
 pub(crate) fn tidy_layers(rule: &mut Rule) {

@@ -15,7 +15,9 @@ use super::steps::{Kind, Steps};
 use super::{computed, emit, factoring, lift, reduce, sideways, tuple, unequal};
 use crate::control::Control;
 use crate::error::Result;
-use crate::faq::normal::{inline_definitions, subtractable, tidy_layers, unlist, without_tests};
+use crate::faq::normal::{
+    inline_definitions, merge_aggregates, subtractable, tidy_layers, unlist, without_tests,
+};
 use crate::faq::range::{Ranges, always_has_value};
 use crate::faq::rewrite::{Draft, aggregates, atom, flat, kept_vars, witnesses};
 
@@ -86,6 +88,7 @@ impl Planner<'_> {
             self.index_computed_keys(&mut rule)?;
             self.lift(&mut rule)?;
             tidy_layers(&mut rule);
+            merge_aggregates(&mut rule);
         }
         self.separate(&mut rule)?;
         layers::count_distinct(&mut rule, self)?;

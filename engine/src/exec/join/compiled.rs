@@ -144,11 +144,19 @@ impl Compiled {
                 .map(|stats| (stats.min, stats.max))
         };
         let bounds = self.sources[self.sorted..].iter().map(bounds).collect::<Option<Vec<_>>>();
+        let may_collect = kinds.is_empty() && (!self.has_repeats || self.groups * 4.0 > self.rows);
+        // A grid is emptied after each prefix. With several keys in it and three rows to a prefix, that took
+        // 1.6 times as long as sorting.
+        let prefixes = self.sources[..self.sorted].last().copied().flatten();
+        let is_short = prefixes.is_some_and(|at| {
+            keys > self.sorted + 1 && inputs[at.input][0].0.level(at.level).len() as f64 * 4.0 > self.rows
+        });
+        let bounds = bounds.filter(|_| !(may_collect && is_short));
         let method = if self.sorted == keys {
             Method::InOrder
         } else if let Some(grid) = bounds.and_then(|bounds| Method::grid(&bounds, self.rows, kinds.len())) {
             grid
-        } else if kinds.is_empty() && (!self.has_repeats || self.groups * 4.0 > self.rows) {
+        } else if may_collect {
             Method::Collect { has_repeats: self.has_repeats }
         } else {
             Method::Hash

@@ -141,6 +141,24 @@ fn fold<T: Copy>(state: &mut [T], slots: Slots, values: &[T], mut combine: impl 
     }
 }
 
+/// Adds floats. A few groups get four sums each, since neighbouring rows often share a group, and each addition
+/// to one sum would wait for the last.
+fn add_floats(state: &mut [f64], slots: Slots, values: &[f64]) {
+    const FEW: usize = 256;
+    match slots {
+        Slots::Each(slots) if state.len() <= FEW && slots.len() >= FEW.max(4 * state.len()) => {
+            let mut sums = [[0.0; FEW]; 4];
+            let ((fours, rest), (values, last)) = (slots.as_chunks::<4>(), values.as_chunks::<4>());
+            for (slots, values) in fours.iter().zip(values) {
+                (0..4).for_each(|lane| sums[lane][slots[lane] as usize % FEW] += values[lane]);
+            }
+            sums.iter().for_each(|sums| state.iter_mut().zip(sums).for_each(|(all, sum)| *all += sum));
+            fold(state, Slots::Each(rest), last, |a, b| a + b);
+        }
+        _ => fold(state, slots, values, |a, b| a + b),
+    }
+}
+
 fn log_add(a: f64, b: f64) -> f64 {
     let (high, low) = if a > b { (a, b) } else { (b, a) };
     if high.is_infinite() { high } else { high + (low - high).exp().ln_1p() }
@@ -210,7 +228,7 @@ impl Accumulator {
                 _ => fold(state, slots, &values[rows], if is_least { i128::min } else { i128::max }),
             },
             (Vector::Float(state), Vector::Float(values)) => match op {
-                Operator::Total => fold(state, slots, &values[rows], |a, b| a + b),
+                Operator::Total => add_floats(state, slots, &values[rows]),
                 Operator::Product => fold(state, slots, &values[rows], |a, b| a * b),
                 Operator::LogSumExp => fold(state, slots, &values[rows], log_add),
                 _ if is_least => fold(state, slots, &values[rows], |a, b| if b < a { b } else { a }),
@@ -269,5 +287,23 @@ impl Accumulator {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn few_groups_add_up_as_many_do() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (groups, rows) in [(1, 256), (5, 1023), (256, 1026), (257, 1100), (3, 7)] {
+            let slots: Vec<u32> = (0..rows).map(|_| random.u32(..groups)).collect();
+            let values: Vec<f64> = (0..rows).map(|_| random.i8(..).into()).collect();
+            let (mut quick, mut plain) = (vec![0.5; groups as usize], vec![0.5; groups as usize]);
+            add_floats(&mut quick, Slots::Each(&slots), &values);
+            fold(&mut plain, Slots::Each(&slots), &values, |a, b| a + b);
+            assert_eq!(quick, plain);
+        }
     }
 }
