@@ -4,7 +4,7 @@
 use juggledb_lang::ir::Type;
 
 use super::cell::{Cell, Sink};
-use super::columns::{DecimalComma, Shape};
+use super::columns::{DecimalComma, Pick, Shape};
 use super::dates;
 use super::fault::{Outcome, shown};
 use super::number::{self, Mark, Spelling};
@@ -141,6 +141,10 @@ pub(super) struct Guesser<'a> {
     stated: &'a [Option<Stated>],
     mark: Option<Mark>,
     options: &'a Options,
+    /// The picks whose cells are looked at, each with its position.
+    open: Vec<(usize, Option<usize>)>,
+    /// Whether no option makes a null or a date of what looks like a number.
+    trusts_numbers: bool,
     pub tallies: Vec<Tally>,
     pub rows: u64,
 }
@@ -152,7 +156,12 @@ impl<'a> Guesser<'a> {
         mark: Option<Mark>,
         options: &'a Options,
     ) -> Guesser<'a> {
-        let mut guesser = Guesser { shape, stated, mark, options, tallies: Vec::new(), rows: 0 };
+        let is_open =
+            |&(index, _): &(usize, _)| stated[index].is_none_or(|stated| stated.has_nulls.is_none());
+        let open = shape.picks.iter().map(Pick::position).enumerate().filter(is_open).collect();
+        let trusts_numbers = options.date_format.is_none() && !shape.nulls.may_be_number();
+        let mut guesser =
+            Guesser { shape, stated, mark, options, open, trusts_numbers, tallies: Vec::new(), rows: 0 };
         guesser.discard();
         guesser
     }
@@ -164,21 +173,58 @@ impl<'a> Guesser<'a> {
         later.discard();
     }
 
+    /// The kind of a short number, which is the commonest cell.
     #[inline(always)]
-    fn classify(&self, cell: Cell) -> Kind {
+    fn quick_kind(&self, cell: Cell) -> Option<Kind> {
         match cell {
-            _ if self.options.date_format.is_some() => self.classify_slowly(cell),
-            Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0'])) if number::quick_int(text).is_some() => Kind::Int,
+            Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0']))
+                if text.len() <= 15 && number::quick_int(text).is_some() =>
+            {
+                Some(Kind::Int)
+            }
             Cell::Bare(text @ ([b'1'..=b'9', ..] | [b'0', b'.', ..]))
                 if self.mark.is_none() && text.contains(&b'.') && number::quick_float(text).is_some() =>
             {
-                Kind::Float
+                Some(Kind::Float)
             }
-            _ => self.classify_slowly(cell),
+            _ => None,
         }
     }
 
-    fn classify_slowly(&self, cell: Cell) -> Kind {
+    /// Counts any cell.
+    #[inline(never)]
+    fn count(&mut self, index: usize, cell: Cell) {
+        if self.shape.nulls.is_certain(cell) || matches!(cell, Cell::Float(float) if float.is_nan()) {
+            self.tallies[index].counts[Kind::Null as usize] += 1;
+            return;
+        } else if self.tallies[index].is_settled() || self.stated[index].is_some() {
+            return;
+        }
+        let kind = match cell {
+            // Long ids are too common to be parsed as text.
+            Cell::Bare(text @ [b'1'..=b'9', ..])
+                if self.options.date_format.is_none() && number::quick_int(text).is_some() =>
+            {
+                Kind::Int
+            }
+            _ => self.classify(cell),
+        };
+        let tally = &mut self.tallies[index];
+        tally.counts[kind as usize] += 1;
+        match (kind, cell) {
+            (Kind::Text, _) => _ = tally.first_text.get_or_insert_with(|| shown(cell.text().as_bytes())),
+            (Kind::Int | Kind::Huge, Cell::Bare(text) | Cell::Quoted(text))
+                if text.len() > 15
+                    && tally.first_long.is_none()
+                    && number::is_too_long_for_float(&cell.text()) =>
+            {
+                tally.first_long = Some(shown(text));
+            }
+            _ => {}
+        }
+    }
+
+    fn classify(&self, cell: Cell) -> Kind {
         let kind = self.classify_without_dates(cell);
         // A format such as `%Y%m%d` makes dates of numbers.
         let may_be_date = kind == Kind::Text || kind == Kind::Int && self.options.date_format.is_some();
@@ -246,33 +292,23 @@ impl<'a> Guesser<'a> {
 impl Sink for Guesser<'_> {
     #[inline(always)]
     fn row<'a>(&mut self, _: usize, cell: impl Fn(usize) -> Cell<'a>) -> Outcome<()> {
-        for (index, pick) in self.shape.picks.iter().enumerate() {
-            if self.stated[index].is_some_and(|stated| stated.has_nulls.is_some()) {
-                continue;
-            }
-            let cell = match pick.position() {
+        for at in 0..self.open.len() {
+            let (index, position) = self.open[at];
+            let cell = match position {
                 Some(position) => cell(position),
-                None => pick.fixed_cell().unwrap_or(Cell::Null),
+                None => self.shape.picks[index].fixed_cell().unwrap_or(Cell::Null),
             };
-            if self.shape.nulls.is_certain(cell) || matches!(cell, Cell::Float(float) if float.is_nan()) {
-                self.tallies[index].counts[Kind::Null as usize] += 1;
-                continue;
-            } else if self.tallies[index].is_settled() || self.stated[index].is_some() {
-                continue;
-            }
-            let (kind, tally) = (self.classify(cell), &mut self.tallies[index]);
-            tally.counts[kind as usize] += 1;
-            match (kind, cell) {
-                (Kind::Text, _) => _ = tally.first_text.get_or_insert_with(|| shown(cell.text().as_bytes())),
-                (Kind::Int | Kind::Huge, Cell::Bare(text) | Cell::Quoted(text))
-                    if text.len() > 15
-                        && tally.first_long.is_none()
-                        && number::is_too_long_for_float(&cell.text()) =>
-                {
-                    tally.first_long = Some(shown(text));
+            if self.tallies[index].is_settled() {
+                if !self.shape.nulls.is_certain(cell) {
+                    continue;
                 }
-                _ => {}
+            } else if self.trusts_numbers
+                && let Some(kind) = self.quick_kind(cell)
+            {
+                self.tallies[index].counts[kind as usize] += 1;
+                continue;
             }
+            self.count(index, cell);
         }
         self.rows += 1;
         Ok(())

@@ -39,6 +39,11 @@ impl Nulls {
         &self.named
     }
 
+    /// As with `null = "-999"`.
+    pub fn may_be_number(&self) -> bool {
+        self.named.iter().any(|null| null.contains(|c: char| c.is_ascii_digit()))
+    }
+
     /// Whether the cell is missing in a column of this type, whatever else it might spell.
     #[inline(always)]
     pub fn has(&self, cell: Cell, ty: Type) -> bool {

@@ -62,8 +62,7 @@ impl<'a> Values<'a> {
         let quick = match ty.required() {
             Type::String if ty.is_optional() || !named.is_empty() => Quick::StringsOrNulls,
             Type::String => Quick::Strings,
-            // As in `null = "-999"`.
-            _ if named.iter().any(|null| null.contains(|c: char| c.is_ascii_digit())) => Quick::None,
+            _ if shape.nulls.may_be_number() => Quick::None,
             Type::Int => Quick::Ints,
             Type::Float => Quick::Floats,
             Type::Date if date_format.is_none() => Quick::Dates,
