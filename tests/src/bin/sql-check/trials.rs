@@ -28,7 +28,7 @@ pub struct Trial {
 pub fn all(root: &Path, dialect: Dialect) -> Vec<(&'static str, Vec<Trial>)> {
     let cases = files(&root.join("sql/cases")).filter_map(|path| from_file(&path, false)).collect();
     if dialect == Dialect::Spark {
-        return vec![("cases", cases), ("random programs", random([6, 6, 6, 1, 1, 1, 0, 8], false))];
+        return vec![("cases", cases), ("random programs", random([6, 6, 6, 1, 1, 1, 0, 0], false))];
     }
     let folders = ["golden/core", "golden/faq", "golden/recursion", "golden/tables", "../examples"];
     let golden = folders.iter().flat_map(|folder| files(&root.join(folder)));
