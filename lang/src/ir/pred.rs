@@ -35,6 +35,14 @@ pub enum Role {
     Walk,
     /// The values that a walk has reached at its nth stop.
     Reached(usize),
+    /// All the rows of a transitive predicate, whose own name is left to its stored facts.
+    Closure,
+    /// The values that an equivalence relates to anything.
+    Members,
+    /// The pairs whose symmetric and transitive closure an equivalence is.
+    Links,
+    /// The least value of each member's class in an equivalence.
+    Representative,
     /// InsideOut: an intermediate factor of its rules.
     Factor(usize),
     /// InsideOut: an indicator projection that prunes a step of its rules.
@@ -143,6 +151,10 @@ impl fmt::Display for Pred {
             Role::Magic => write!(f, "{base}:magic"),
             Role::Walk => write!(f, "{base}:walk"),
             Role::Reached(stop) => write!(f, "{base}:reached{}", stop + 1),
+            Role::Closure => write!(f, "{base}:closure"),
+            Role::Members => write!(f, "{base}:members"),
+            Role::Links => write!(f, "{base}:links"),
+            Role::Representative => write!(f, "{base}:least"),
             Role::Factor(number) => write!(f, "{base}:psi{number}"),
             Role::Projection(number) => write!(f, "{base}:proj{number}"),
             Role::Kept(name) => f.write_str(name),

@@ -7,10 +7,12 @@ use juggledb_lang::ir::{Atom, Literal, Pred, Recursion, Role, Rule, Stratum};
 use rustc_hash::FxHashMap;
 
 use super::adorned::Adorned;
+use super::closures::closure;
 use super::linear::{self, Rules};
-use super::shapes::{copy, head_terms, project, split, term};
+use super::shapes::{copy_of, head_terms, is_fixed, project, split, term};
 use super::sideways::{Call, Guard, find_calls};
 use super::survey::{FEW, Survey};
+use super::transitive::Transitive;
 use super::weighted;
 
 /// Past this many adornments for each predicate, computing a stratum once and whole is the safer bet.
@@ -88,6 +90,8 @@ struct Part<'a> {
     rules: Rules,
     is_recursive: bool,
     is_few: bool,
+    /// Whether a call may well ask for everything.
+    is_speculative: bool,
     adornments: Vec<Adorned>,
     /// Calls from its own rules to itself that have no adorned predicate yet, and those to lower strata.
     inner: Vec<Call>,
@@ -107,6 +111,10 @@ impl<'a> Part<'a> {
     ) -> Option<Part<'a>> {
         let is_open = stratum.preds.iter().all(|pred| survey.open_columns(pred).is_some());
         calls.first().filter(|call| is_open && !call.columns.is_empty())?;
+        let is_speculative = calls.iter().any(|call| call.is_speculative);
+        if is_speculative && !survey.is_wide_recursion(&stratum.preds[0]) {
+            return None;
+        }
         let is_few = calls.len() <= FEW && calls.iter().all(|call| call.is_few);
         if !is_few && calls.len() > 1 && survey.is_cheap(&stratum.preds[0]) {
             // One scan beats several joins with what is asked.
@@ -115,7 +123,12 @@ impl<'a> Part<'a> {
 
         let (mut rules, mut names) = (Rules::default(), Vec::new());
         let number = survey.stratum_of(&stratum.preds[0]);
-        for rule in &stratum.rules {
+        let closure = closure(stratum, survey.stored);
+        if !is_few && closure.as_ref().is_some_and(Transitive::has_representatives) {
+            return None;
+        }
+        let linear = closure.map(|closure| closure.linear(&calls[0].columns));
+        for rule in linear.as_ref().unwrap_or(&stratum.rules) {
             let parts = split(rule, &|pred| survey.stratum_of(pred) == number);
             rules.entry(rule.head.pred.clone()).or_default().extend(parts);
         }
@@ -128,15 +141,35 @@ impl<'a> Part<'a> {
         let is_recursive = stratum.recursion != Recursion::None;
 
         let (adornments, inner, lower, out) = Default::default();
-        let mut part =
-            Part { survey, sites, rules, is_recursive, is_few, adornments, inner, lower, out, names };
+        let mut part = Part {
+            survey,
+            sites,
+            rules,
+            is_recursive,
+            is_few,
+            is_speculative,
+            adornments,
+            inner,
+            lower,
+            out,
+            names,
+        };
         for call in calls {
             part.answer(call, true)?;
             while let Some(call) = part.inner.pop() {
                 part.answer(&call, false)?;
             }
         }
-        Some(part)
+        (!part.is_speculative || part.is_within_whole()).then_some(part)
+    }
+
+    /// Whether it derives little more than all of its predicate would, whatever is asked for.
+    fn is_within_whole(&self) -> bool {
+        match &self.adornments[..] {
+            [only] if only.is_walk => linear::steps_along_exits(&self.rules),
+            [only] => only.columns.iter().all(|&column| self.is_fixed(column)),
+            _ => false,
+        }
     }
 
     /// Finds or makes an adorned predicate for a call, and asks it.
@@ -180,7 +213,8 @@ impl<'a> Part<'a> {
             find_calls(&mut rule, Some(guard), self.survey, self.sites, &mut calls);
             self.out.push(rule);
         }
-        for call in calls {
+        for mut call in calls {
+            call.is_speculative |= self.is_speculative;
             if self.rules.contains_key(&call.pred) { self.inner.push(call) } else { self.lower.push(call) }
         }
         self.adornments.push(adorned.clone());
@@ -212,21 +246,9 @@ impl<'a> Part<'a> {
             .unwrap_or_else(|| guarded(&call.columns))
     }
 
-    /// Whether the recursion hands a column on unchanged, so that asking by it asks for nothing more.
     fn is_fixed(&self, column: usize) -> bool {
-        self.rules.values().flatten().all(|rule| {
-            let head = rule.head.args.get(column).and_then(term);
-            let mut inner = rule.atoms().filter(|atom| self.rules.contains_key(&atom.pred));
-            inner.all(|atom| head.is_some() && atom.args.get(column) == head.as_ref())
-        })
+        is_fixed(self.rules.values().flatten(), &|pred| self.rules.contains_key(pred), column)
     }
-}
-
-/// A rule that copies `from` to `to`, both of which have the columns of the head of `like`.
-fn copy_of(from: Pred, to: &Pred, like: &Rule) -> Rule {
-    let mut rule = copy(to, from, &like.head_types(), like);
-    rule.head.is_function = like.head.is_function;
-    rule
 }
 
 fn guarded(rule: &Rule, adorned: &Adorned) -> Rule {

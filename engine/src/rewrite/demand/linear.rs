@@ -50,16 +50,26 @@ pub(super) fn walk(adorned: &Adorned, rules: &Rules, survey: &Survey) -> Option<
     (!walker.reads_answers || walker.stops.len() == 1).then_some(walk)
 }
 
-/// Whether the recursion steps along what its other rules start from, as a closure does. A walk from
-/// each seed is then no larger than the predicate, however many seeds there are.
+/// Whether the recursion looks like a closure, reflexive or not.
 pub(super) fn is_closure(rules: &Rules) -> bool {
-    let recurses = |rule: &&Rule| rule.reads().iter().any(|pred| rules.contains_key(pred));
-    let (recursive, exits): (Vec<&Rule>, Vec<&Rule>) = rules.values().flatten().partition(recurses);
-    let is_reflexive = exits.iter().any(|rule| rule.head.args.windows(2).any(|pair| pair[0] == pair[1]));
+    let is_reflexive = |rule: &Rule| rule.head.args.windows(2).any(|pair| pair[0] == pair[1]);
+    steps_along_exits(rules)
+        || rules.values().flatten().any(|rule| !recurses(rule, rules) && is_reflexive(rule))
+}
+
+/// Whether the recursion steps along what its other rules start from. A walk from each seed is then no larger
+/// than the predicate, however many seeds there are.
+pub(super) fn steps_along_exits(rules: &Rules) -> bool {
+    let (recursive, exits): (Vec<&Rule>, Vec<&Rule>) =
+        rules.values().flatten().partition(|rule| recurses(rule, rules));
     let starts: Vec<Pred> =
         exits.iter().filter(|rule| rule.body.len() == 1).flat_map(|rule| rule.reads()).collect();
     let mut steps = recursive.iter().flat_map(|rule| rule.atoms()).filter(|atom| atom.args.len() > 1);
-    is_reflexive || steps.all(|atom| rules.contains_key(&atom.pred) || starts.contains(&atom.pred))
+    steps.all(|atom| rules.contains_key(&atom.pred) || starts.contains(&atom.pred))
+}
+
+fn recurses(rule: &Rule, rules: &Rules) -> bool {
+    rule.reads().iter().any(|pred| rules.contains_key(pred))
 }
 
 /// A predicate of the cycle with the columns by which the walk reaches it.

@@ -2,7 +2,7 @@
 //!
 //! Strata that nothing reads are dropped. A predicate that is read only at known values of some columns
 //! is replaced by an *adorned predicate*, `path:by1`, whose rules are guarded by the values that are asked for:
-//! its *magic predicate*, `path:by1:magic`.
+//! its *magic predicate*, `path:by1:magic`. Closures with two recursive atoms are made linear on the way.
 //!
 //! What must stay true:
 //!
@@ -15,12 +15,14 @@
 
 mod adorn;
 mod adorned;
+mod closures;
 mod linear;
 mod shapes;
 mod sideways;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod transitive;
 mod weighted;
 
 use juggledb_lang::ir::{Pred, Role, Rule, Stratum};
@@ -46,20 +48,24 @@ pub(crate) fn rewrite(
     if strata.is_empty() {
         return strata;
     }
-    let mut survey = Survey::of(&strata, whole, stored, is_function);
+    let strata = prune(closures::prepare(strata, wanted, whole, stored), wanted, whole);
+    let strata = narrowed(Survey::of(&strata, whole, stored, is_function), wanted, whole).unwrap_or(strata);
+    prune(closures::finish(strata, wanted, stored), wanted, whole)
+}
+
+/// The program under magic sets. `None`, with `wanted` as they were, if every predicate is needed whole.
+fn narrowed(mut survey: Survey, wanted: &mut [Rule], whole: &[Pred]) -> Option<Vec<Stratum>> {
     for _ in 0..ATTEMPTS {
-        let Some(Rewritten { rules, wanted: asking }) = adorn::rewrite(&survey, wanted) else {
-            break;
-        };
+        let Rewritten { rules, wanted: asking } = adorn::rewrite(&survey, wanted)?;
         let culprits = culprits(&rules, &survey);
         if culprits.is_empty() {
-            let Ok(rewritten) = stratify(rules) else { break };
+            let rewritten = stratify(rules).ok()?;
             wanted.clone_from_slice(&asking);
-            return prune(rewritten, wanted, whole);
+            return Some(prune(rewritten, wanted, whole));
         }
         culprits.into_iter().for_each(|stratum| survey.keep_whole(stratum));
     }
-    strata
+    None
 }
 
 /// Keeps the strata that are read, directly or not.
@@ -82,13 +88,11 @@ fn prune(mut strata: Vec<Stratum>, wanted: &[Rule], whole: &[Pred]) -> Vec<Strat
 /// For each such cycle this picks a stratum to compute whole: the lowest that is negated or aggregated
 /// on it, or failing that the lowest that is asked for on it.
 fn culprits(rules: &[Rule], survey: &Survey) -> Vec<usize> {
-    let lowest = |names: &[Pred]| {
-        names
-            .iter()
-            .filter(|name| name.role().is_some())
-            .filter_map(|name| survey.stratum_of(name.root()))
-            .min()
+    let adorned_from = |pred: &Pred| {
+        let mut bases = std::iter::successors(Some(pred), |pred| Some(pred.made()?.0));
+        survey.stratum_of(pred).is_none().then(|| bases.find_map(|base| survey.stratum_of(base)))?
     };
+    let lowest = |preds: &[Pred]| preds.iter().filter_map(adorned_from).min();
     let cycles = strict_cycles(rules)
         .into_iter()
         .filter(|cycle| cycle.preds.iter().any(|pred| pred.role() == Some(&Role::Magic)));

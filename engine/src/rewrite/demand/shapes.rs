@@ -1,6 +1,10 @@
 //! Small changes to the shape of a rule that keep its meaning.
 
-use juggledb_lang::ir::{Atom, Combine, Expr, Fold, Head, Literal, Pred, Rule, Term, Type, Var, VarInfo};
+use juggledb_lang::ir::{
+    Atom, Combine, Expr, Fold, Head, Literal, Pred, Read, Rule, Term, Type, Var, VarInfo,
+};
+
+use crate::faq::rewrite::{aggregate, aggregates, flat, substitute};
 
 /// The most rules that one is split into.
 const MOST_BRANCHES: usize = 16;
@@ -46,6 +50,52 @@ pub(super) fn copy(to: &Pred, from: Pred, types: &[Type], like: &Rule) -> Rule {
         vars: types.iter().map(|&ty| VarInfo { name: None, ty }).collect(),
         origin: like.origin.clone(),
     }
+}
+
+/// A rule that copies `from` to `to`, both of which have the columns of the head of `like`.
+pub(super) fn copy_of(from: Pred, to: &Pred, like: &Rule) -> Rule {
+    let mut rule = copy(to, from, &like.head_types(), like);
+    rule.head.is_function = like.head.is_function;
+    rule
+}
+
+/// `rule`'s body under the head `pred[keys] min= value`, or `max=`.
+pub(super) fn folded(mut rule: Rule, pred: &Pred, keys: Vec<Term>, combine: Combine, value: Expr) -> Rule {
+    let result = rule.fresh(value.ty(&rule.vars));
+    let mut vars: Vec<Var> = keys.iter().filter_map(Term::var).collect();
+    vars.sort_unstable();
+    vars.dedup();
+    let aggregates = vec![aggregate(result, combine.operator(), value)];
+    let args = keys.into_iter().chain([Term::Var(result)]).map(Expr::from).collect();
+    let head = Head { pred: pred.clone(), args, is_function: true, combine: Some(combine) };
+    Rule { head, fold: Fold::Groups { keys: vars, aggregates, zero_if_empty: false }, ..rule }
+}
+
+/// What each binding of a plain rule or a short form gives its function, in the function's type.
+pub(super) fn weight(rule: &Rule) -> Option<Expr> {
+    let mut value = rule.head.args.last()?.clone();
+    match aggregates(rule) {
+        [] if rule.fold == Fold::Each => {}
+        [only] if rule.head.combine.is_some() => substitute(&mut value, only.result, flat(only)?.1),
+        _ => return None,
+    }
+    Some(value)
+}
+
+/// Whether a recursion hands a column on unchanged, so that asking by it asks for nothing more.
+pub(super) fn is_fixed<'a>(
+    rules: impl IntoIterator<Item = &'a Rule>,
+    is_inner: &dyn Fn(&Pred) -> bool,
+    column: usize,
+) -> bool {
+    rules.into_iter().all(|rule| {
+        let (head, mut holds) = (rule.head.args.get(column).and_then(term), true);
+        rule.for_each_read(&mut |pred, read| {
+            holds &= !is_inner(pred)
+                || matches!(read, Read::Positive(atom) if head.is_some() && atom.args.get(column) == head.as_ref());
+        });
+        holds
+    })
 }
 
 pub(super) fn relation_head(pred: &Pred, args: impl IntoIterator<Item = Term>) -> Head {

@@ -7,6 +7,7 @@
 //! So they yield every value that is needed, and no call waits for itself. A call is asked with the
 //! variables of one literal and of the guard, never with a product of unrelated ones.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use juggledb_lang::ir::{Atom, Cmp, Expr, Fold, Literal, Pred, Read, Role, Rule, Term, Var, VarInfo};
@@ -30,6 +31,8 @@ pub(super) struct Call {
     /// The known columns. With none, the predicate is needed whole.
     pub columns: Vec<usize>,
     pub is_few: bool,
+    /// Whether nothing suggests that it asks for less than everything.
+    pub is_speculative: bool,
     /// Derives the known arguments, in the order of `columns`.
     pub asking: Option<Rule>,
 }
@@ -67,7 +70,14 @@ pub(super) fn find_calls(
     if let Some(Guard { is_few }) = guard {
         let breadth = if is_few { Breadth::Few } else { Breadth::Many };
         let (literal, vars) = (body[0].clone(), body[0].vars());
-        known.add(vec![Source { literal, vars, needs: BTreeSet::new(), breadth, from_guard: true }]);
+        known.add(vec![Source {
+            literal,
+            vars,
+            needs: BTreeSet::new(),
+            breadth,
+            from_guard: true,
+            scanned: 0,
+        }]);
     }
     finder.conjunction(&mut body[usize::from(guard.is_some())..], &mut known);
     outer.outer_exprs_mut().into_iter().for_each(|expr| finder.lookups(expr, &known));
@@ -76,7 +86,14 @@ pub(super) fn find_calls(
 
 impl Call {
     fn whole(pred: &Pred) -> Call {
-        Call { pred: pred.clone(), site: pred.clone(), columns: Vec::new(), is_few: false, asking: None }
+        Call {
+            pred: pred.clone(),
+            site: pred.clone(),
+            columns: Vec::new(),
+            is_few: false,
+            is_speculative: false,
+            asking: None,
+        }
     }
 }
 
@@ -96,6 +113,8 @@ struct Source {
     needs: BTreeSet<usize>,
     breadth: Breadth,
     from_guard: bool,
+    /// The stored rows that it must pass over, since its first column is not known.
+    scanned: usize,
 }
 
 #[derive(Clone, Default)]
@@ -106,6 +125,8 @@ struct Known {
     binders: FxHashMap<Var, Vec<usize>>,
     /// Comparisons of variables and constants.
     filters: Vec<Literal>,
+    /// Atoms that no knowledge has reached, and whose predicates are there before any recursion.
+    unreached: Vec<Atom>,
 }
 
 impl Known {
@@ -176,6 +197,10 @@ impl Finder<'_> {
                 taken.into_iter().map(|index| self.source(&mut literals[index], best, known)).collect();
             known.add(round);
         }
+        known.unreached.extend(waiting.iter().filter_map(|&index| match &literals[index] {
+            Literal::Atom(atom) if self.spreads && self.survey.is_flat(&atom.pred) => Some(atom.clone()),
+            _ => None,
+        }));
         for index in waiting {
             match &mut literals[index] {
                 Literal::Atom(atom) => self.call_atom(atom, known),
@@ -263,14 +288,18 @@ impl Finder<'_> {
             Literal::Or(branches) if !branches.iter().flatten().all(is_assignment) => Breadth::Many,
             _ => Breadth::Few,
         };
+        let mut scanned = 0;
         if let Literal::Atom(atom) = literal {
+            if atom.args.first().is_some_and(|first| known.breadth(first).is_none()) {
+                scanned = self.survey.scan_cost(&atom.pred).unwrap_or(0);
+            }
             self.call_atom(atom, known);
         }
         let from_guard = needs.iter().any(|&index| known.sources[index].from_guard);
         if rank == Rank::JoinedCall && needs.len() > LONGEST_CHAIN {
             needs.retain(|&index| index == 0 && from_guard);
         }
-        Source { literal: self.standing_alone(literal, &vars), vars, needs, breadth, from_guard }
+        Source { literal: self.standing_alone(literal, &vars), vars, needs, breadth, from_guard, scanned }
     }
 
     /// A copy in which each variable that only some branches of a `;` have is a new one in each.
@@ -314,11 +343,23 @@ impl Finder<'_> {
         let (single, wide): (Vec<_>, Vec<_>) =
             usable.partition(|(_, arg)| known.breadth(arg) == Some(Breadth::One));
         let (covered, mut sources) = best_sources(&wide, known);
+        if let Some(whole) = self.survey.scan_cost(pred) {
+            // To narrow further what one source already gives is not worth a pass as long as the one that it shortens.
+            let is_dear = |&source: &usize| {
+                known
+                    .with_needs([source].into_iter())
+                    .iter()
+                    .any(|&index| 2 * known.sources[index].scanned > whole)
+            };
+            if !sources.iter().all(is_dear) {
+                sources.retain(|source| !is_dear(source));
+            }
+        }
         sources.extend(single.iter().filter_map(|(_, arg)| arg.var()).flat_map(|var| known.binders(var)));
         let mut columns: Vec<usize> = single.iter().map(|(column, _)| *column).chain(covered).collect();
         columns.sort_unstable();
         if columns.is_empty() {
-            return self.calls.push(Call::whole(pred));
+            return self.speculate(pred, args, known);
         }
         let asked: Vec<Term> = columns.iter().filter_map(|&column| args[column].clone()).collect();
         let is_few = asked.iter().all(|arg| known.breadth(arg) < Some(Breadth::Many));
@@ -333,13 +374,56 @@ impl Finder<'_> {
             .filter(|filter| !body.contains(filter) && filter.vars().iter().all(is_bound));
         body.extend(filters.cloned().collect::<Vec<_>>());
 
+        let call = Call { columns, is_few, ..Call::whole(pred) };
+        self.ask(pred, call, asked, body);
+    }
+
+    /// Nothing that is known reaches a call. A recursion is still asked for the values of an atom beside it, since
+    /// that costs one pass over the atom, and all of the recursion may be quadratic.
+    fn speculate(&mut self, pred: &mut Pred, args: &[Option<Term>], known: &Known) {
+        let open = self
+            .survey
+            .open_columns(pred)
+            .filter(|_| self.survey.is_wide_recursion(pred))
+            .unwrap_or_default();
+        let offer = |atom: &Atom| {
+            let is_given = |&column: &usize| {
+                open[column]
+                    && args[column].as_ref().is_some_and(|arg| arg.var().is_some() && atom.args.contains(arg))
+            };
+            let given: Vec<usize> = (0..open.len().min(args.len())).filter(is_given).collect();
+            let fixed: Vec<usize> =
+                given.iter().copied().filter(|&column| self.survey.is_fixed(pred, column)).collect();
+            (!fixed.is_empty(), if fixed.is_empty() { given } else { fixed })
+        };
+        let offers = known
+            .unreached
+            .iter()
+            .map(|atom| (offer(atom), atom))
+            .filter(|((_, columns), _)| !columns.is_empty());
+        let best = offers.min_by_key(|((is_fixed, columns), atom)| {
+            (!is_fixed, Reverse(columns.len()), columns.clone(), &atom.pred)
+        });
+        let Some(((_, columns), atom)) = best else { return self.calls.push(Call::whole(pred)) };
+        let asked = columns.iter().filter_map(|&column| args[column].clone()).collect();
+        let filters = known
+            .filters
+            .iter()
+            .filter(|filter| filter.vars().iter().all(|var| atom.vars().any(|own| own == *var)));
+        let body = [Literal::Atom(atom.clone())].into_iter().chain(filters.cloned()).collect();
+        let call = Call { columns, is_speculative: true, ..Call::whole(pred) };
+        self.ask(pred, call, asked, body);
+    }
+
+    /// Adds a call that asks for the values of `asked` in `body`, and renames the read to its site.
+    fn ask(&mut self, pred: &mut Pred, call: Call, asked: Vec<Term>, body: Vec<Literal>) {
         *self.sites += 1;
-        let site = pred.with(Role::Placeholder(*self.sites));
+        *pred = pred.with(Role::Placeholder(*self.sites));
         let last = body.iter().flat_map(Literal::vars).max();
         let vars: Vec<VarInfo> = self.rule.vars[..last.map_or(0, |var| var.index() + 1)].to_vec();
-        let (head, origin) = (relation_head(&site, asked), self.rule.origin.clone());
+        let (head, origin) = (relation_head(pred, asked), self.rule.origin.clone());
         let asking = Some(Rule { head, fold: Fold::Each, body, vars, origin });
-        self.calls.push(Call { pred: std::mem::replace(pred, site.clone()), site, columns, is_few, asking });
+        self.calls.push(Call { site: pred.clone(), asking, ..call });
     }
 }
 

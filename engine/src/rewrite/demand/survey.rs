@@ -4,6 +4,8 @@
 use juggledb_lang::ir::{Const, Expr, Fold, Literal, Pred, Recursion, Rule, Stratum, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::shapes::is_fixed;
+
 /// This many values are few: a traversal from each costs no more than a small multiple of one.
 pub(super) const FEW: usize = 64;
 
@@ -14,10 +16,12 @@ pub(super) struct Survey<'a> {
     strata_by_pred: FxHashMap<&'a Pred, usize>,
     /// For each predicate that may be computed in part, the columns by which it may be asked for.
     open: FxHashMap<&'a Pred, Vec<bool>>,
-    /// Derived predicates that take time linear in the stored data.
-    cheap: FxHashSet<&'a Pred>,
+    /// Derived predicates that take time linear in the stored data, each with the stored rows that it reads.
+    cheap: FxHashMap<&'a Pred, usize>,
     /// Derived predicates that every rule picks out by a constant.
     picked: FxHashSet<&'a Pred>,
+    /// Derived predicates that no recursion leads to.
+    flat: FxHashSet<&'a Pred>,
     largest_stored: usize,
 }
 
@@ -28,9 +32,18 @@ impl<'a> Survey<'a> {
         stored: &'a dyn Fn(&Pred) -> usize,
         is_function: &'a dyn Fn(&Pred) -> bool,
     ) -> Survey<'a> {
-        let (strata_by_pred, open, cheap, picked) = Default::default();
-        let mut survey =
-            Survey { strata, is_function, stored, strata_by_pred, open, cheap, picked, largest_stored: 0 };
+        let (strata_by_pred, open, cheap, picked, flat) = Default::default();
+        let mut survey = Survey {
+            strata,
+            is_function,
+            stored,
+            strata_by_pred,
+            open,
+            cheap,
+            picked,
+            flat,
+            largest_stored: 0,
+        };
         for (index, stratum) in strata.iter().enumerate() {
             survey.add(index, stratum);
         }
@@ -52,9 +65,14 @@ impl<'a> Survey<'a> {
             reads.iter().map(|pred| (self.stored)(pred)).fold(self.largest_stored, usize::max);
         if stratum.recursion == Recursion::None {
             let inputs_are_cheap =
-                reads.iter().all(|pred| self.stratum_of(pred).is_none() || self.cheap.contains(pred));
+                reads.iter().all(|pred| self.stratum_of(pred).is_none() || self.is_cheap(pred));
             if inputs_are_cheap && stratum.rules.iter().all(|rule| generators(&rule.body) <= 1) {
-                self.cheap.insert(&stratum.preds[0]);
+                let rows =
+                    reads.iter().map(|pred| self.scan_cost(pred).unwrap_or(0)).fold(0, usize::saturating_add);
+                self.cheap.insert(&stratum.preds[0], rows);
+            }
+            if reads.iter().all(|pred| self.is_flat(pred)) {
+                self.flat.insert(&stratum.preds[0]);
             }
             if stratum.rules.iter().all(|rule| rule.body.iter().any(picks)) {
                 self.picked.insert(&stratum.preds[0]);
@@ -62,7 +80,7 @@ impl<'a> Survey<'a> {
             return;
         }
         // Asking for a view round by round costs more than a scan of its input does.
-        for pred in reads.iter().filter(|pred| self.cheap.contains(*pred)) {
+        for pred in reads.iter().filter(|pred| self.cheap.contains_key(*pred)) {
             self.open.remove(pred);
         }
         // Each step needs the one before it.
@@ -92,7 +110,30 @@ impl<'a> Survey<'a> {
     }
 
     pub fn is_cheap(&self, pred: &Pred) -> bool {
-        self.cheap.contains(pred)
+        self.cheap.contains_key(pred)
+    }
+
+    /// The stored rows that a pass over all of a predicate reads, if it is stored or cheap.
+    pub fn scan_cost(&self, pred: &Pred) -> Option<usize> {
+        self.stratum_of(pred).map_or_else(|| Some((self.stored)(pred)), |_| self.cheap.get(pred).copied())
+    }
+
+    /// Whether it is stored, or derived without recursion.
+    pub fn is_flat(&self, pred: &Pred) -> bool {
+        self.stratum_of(pred).is_none() || self.flat.contains(pred)
+    }
+
+    /// Whether it is a recursion by itself with two keys or more, which can be far larger than all that it reads.
+    pub fn is_wide_recursion(&self, pred: &Pred) -> bool {
+        self.stratum_of(pred).map(|index| &self.strata[index]).is_some_and(|stratum| {
+            let keys = stratum.rules[0].head.args.len() - usize::from(self.is_function(pred));
+            stratum.recursion == Recursion::Fixpoint && stratum.preds.len() == 1 && keys > 1
+        })
+    }
+
+    pub fn is_fixed(&self, pred: &Pred, column: usize) -> bool {
+        self.stratum_of(pred)
+            .is_some_and(|index| is_fixed(&self.strata[index].rules, &|read| read == pred, column))
     }
 
     pub fn has_few_rows(&self, pred: &Pred) -> bool {

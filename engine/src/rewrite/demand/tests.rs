@@ -86,8 +86,12 @@ const NODES: usize = 100;
 
 /// A path through all the nodes, whose closure has 4,950 tuples.
 fn on_a_chain(rules: &str) -> Outcome {
+    on_a_chain_of(NODES, rules)
+}
+
+fn on_a_chain_of(nodes: usize, rules: &str) -> Outcome {
     let edges: String =
-        (1..NODES).map(|node| format!("e({}, {node}). name({node}, \"n{node}\").\n", node - 1)).collect();
+        (1..nodes).map(|node| format!("e({}, {node}). name({node}, \"n{node}\").\n", node - 1)).collect();
     both_ways(&(edges + rules))
 }
 
@@ -136,13 +140,54 @@ fn a_long_recursive_body_is_not_joined_whole() {
 
 #[test]
 fn a_query_without_constants_is_left_alone() {
-    for query in [
-        "?- p(x, y).",
-        "?- e(x, y), p(y, z).",
-        "?- p(1, y). ?- p(x, y).",
-        "n(x) <- e(x, _). ?- n(x), !p(x, x).",
-    ] {
+    for query in ["?- p(x, y).", "?- p(1, y). ?- p(x, y).", "?- e(x, y), p(x, z), p(w, y)."] {
         assert!(!on_a_chain(&format!("{} {query}", CLOSURES[0])).has_versions(), "{query}");
+    }
+}
+
+#[test]
+fn a_closure_is_asked_for_the_values_of_any_relation_beside_it() {
+    for rules in &CLOSURES[..6] {
+        for query in ["?- pick(x, _), p(x, y).", "?- p(x, y), pick(_, y).", "?- pick(x, y), !p(y, x)."] {
+            let outcome = on_a_chain(&format!("pick(x, y) <- e(x, y), x * y % 97 = 2. {rules} {query}"));
+            assert!(!outcome.answers[0].is_empty(), "{rules} {query}");
+            assert!(outcome.tuples() <= 5 * NODES, "{rules} {query} derives {:?}", outcome.derived);
+        }
+    }
+}
+
+#[test]
+fn paths_with_two_recursive_atoms_are_linear_from_either_end() {
+    let forms = [
+        "d[x, y] min= y <- e(x, y). d[x, z] min= d[x, y] + d[y, z].",
+        "d[x, y] max= x % 7 <- e(x, y). d[x, z] max= int:min[d[y, z], d[x, y]].",
+        "d[50, 7] = 0.5. d[x, y] min= 2 <- e(x, y). d[y, x] min= d[x, y]. d[x, z] min= d[x, y] + d[y, z].",
+    ];
+    for (rules, query) in
+        forms.iter().flat_map(|rules| ["d[10, y]", "d[x, 25]", "d[10, 25]"].map(|query| (rules, query)))
+    {
+        let outcome = on_a_chain_of(30, &format!("{rules} ?- {query} = n."));
+        assert!(
+            !outcome.answers[0].is_empty() && outcome.tuples() < 60,
+            "{rules} {query}: {:?}",
+            outcome.derived
+        );
+    }
+}
+
+#[test]
+fn an_equivalence_is_never_listed() {
+    let laws = "same(y, x) <- same(x, y). same(x, z) <- same(x, y), same(y, z).";
+    let exits = ["same(x, y) <- e(x, y), x != 20.", "same(0, 0). same(x, x + 1) <- same(x, x), x < 25."];
+    let queries = [
+        "?- same(3, y).",
+        "_[] += 1 <- same(_, _).",
+        "_[x] min= y <- same(x, y).",
+        "?- e(x, _), !same(x, x + 1).",
+    ];
+    for (exits, query) in exits.iter().flat_map(|exits| queries.map(|query| (exits, query))) {
+        let outcome = on_a_chain_of(30, &format!("{exits} {laws} {query}"));
+        assert!(outcome.tuples() <= 90, "{exits} {query} derives {:?}", outcome.derived);
     }
 }
 
@@ -300,6 +345,20 @@ impl ProgramGenerator {
         }
     }
 
+    /// Rules that make a predicate transitive, and may make it symmetric or have it read its own members.
+    fn laws(&mut self, name: &str, arity: usize) -> String {
+        let laws: &[&str] = match (name.as_bytes()[1], arity) {
+            (b'm', 3) if self.rng.bool() => &["P[x, z] min= P[y, z] + P[x, y].", "P[x, y] min= P[y, x]."],
+            (b'm', 3) => &["P[x, z] min= int:max[P[x, y], P[y, z]].", "P[x, y] min= P[y, x]."],
+            (b'm' | b's', _) | (_, 1) => &[""],
+            (_, 2) => {
+                &["P(x, z) <- P(y, z), P(x, y).", "P(y, x) <- P(x, y).", "P(x, y) <- P(x, x), d(x, y)."]
+            }
+            _ => &["P(x, w, z) <- P(x, w, y), P(y, w, z).", "P(y, w, x) <- P(x, w, y)."],
+        };
+        laws[..self.rng.usize(1..=laws.len())].join("\n").replace('P', name) + "\n"
+    }
+
     fn program(seed: u64) -> String {
         let stored = [("u", 1), ("f", 2), ("d", 2), ("e", 2)].map(|(name, arity)| (name.to_string(), arity));
         let mut writer = ProgramGenerator { rng: Rng::with_seed(seed), preds: stored.into() };
@@ -318,6 +377,9 @@ impl ProgramGenerator {
             for number in (0..writer.rng.usize(1..=3)).filter(|_| index >= STORED) {
                 text += &writer.rule(index, number == 0);
             }
+            if index >= STORED && writer.rng.u8(..3) == 0 {
+                text += &writer.laws(&name, arity);
+            }
         }
         for _ in 0..writer.rng.usize(1..=2) {
             let (name, arity) = writer.preds[writer.rng.usize(STORED..writer.preds.len())].clone();
@@ -327,7 +389,9 @@ impl ProgramGenerator {
                 .enumerate()
                 .map(|(at, var)| if at == known { "x".into() } else { writer.term(&[var]) });
             let atom = format!("{name}({})", args.collect::<Vec<_>>().join(", "));
-            text += &match writer.rng.u8(..5) {
+            text += &match writer.rng.u8(..7) {
+                5 => format!("_[] += 1 <- {atom}.\n"),
+                6 => format!("?- e(x, y), (!{atom} ; d(y, x)).\n"),
                 0 => format!("?- u(x), {atom}.\n"),
                 1 => format!("?- e({}, x), !{atom}.\n", writer.term(&[])),
                 2 => format!("_[x] += 1 <- d({}, x), {atom}.\n", writer.term(&[])),
@@ -350,5 +414,5 @@ fn random_programs_answer_as_they_do_without_demand() {
         rewritten += u64::from(on.has_versions());
         walks += u64::from(on.derived.iter().any(|(name, _)| name.contains(":reached")));
     }
-    assert!(rewritten > 150 * times && walks > 3 * times, "{rewritten} rewritten, with {walks} walks");
+    assert!(rewritten > 120 * times && walks > 3 * times, "{rewritten} rewritten, with {walks} walks");
 }

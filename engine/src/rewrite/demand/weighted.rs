@@ -12,14 +12,11 @@
 //! A walk would go round a negative cycle that leads to no answer, which the function itself never
 //! enters. So it is made only where no step improves, or where each step has an answer beside it.
 
-use juggledb_lang::ir::{
-    Aggregate, Aggregator, Atom, Combine, Const, Expr, Fold, Head, Layer, Literal, Op, Pred, Role, Rule,
-    Sign, Term, Type, Var,
-};
+use juggledb_lang::ir::{Atom, Combine, Const, Expr, Literal, Pred, Role, Rule, Sign, Term, Type};
 
 use super::adorned::Adorned;
 use super::linear::{Rules, is_in_atom, keeps_scopes, occurrences};
-use super::shapes::{copy, head_terms, project, term};
+use super::shapes::{copy, folded, head_terms, project, term, weight};
 use super::survey::Survey;
 
 /// The rules of `adorned` as a walk, if its function has that shape.
@@ -41,7 +38,7 @@ pub(super) fn walk(adorned: &Adorned, rules: &Rules, _: &Survey) -> Option<Vec<R
     let start = copy(&via, adorned.magic.clone(), &seed_types, &own[0]);
     let seed: Vec<Term> = start.head.args.iter().filter_map(term).collect();
     let zero = crate::faq::rewrite::number(0, ty);
-    let start = walker.folded(start, &via, [seed.clone(), seed].concat(), zero);
+    let start = folded(start, &via, [seed.clone(), seed].concat(), combine, zero);
 
     [Some(start)].into_iter().chain(own.iter().map(|rule| walker.rule(rule))).collect()
 }
@@ -77,7 +74,7 @@ impl Walker<'_> {
             [] => {
                 columns.iter().zip(seed).for_each(|(&column, seed)| keys[column] = seed);
                 let total = Expr::Sum(vec![(Sign::Plus, Expr::Var(so_far)), (Sign::Plus, weight)]);
-                return Some(self.folded(rule, name, keys, total));
+                return Some(folded(rule, name, keys, self.combine, total));
             }
             [Literal::Atom(next)] if written.head.combine.is_some() => next,
             _ => return None,
@@ -99,26 +96,15 @@ impl Walker<'_> {
             && !used.contains(&rest)
             && (0..keys.len()).all(|column| columns.contains(&column) || is_passed(column))
             && target.iter().filter_map(Term::var).all(|var| is_in_atom(&rule.body, var));
-        let rule = self.folded(rule, &self.via, [seed, target].concat(), weight);
+        let rule = folded(rule, &self.via, [seed, target].concat(), self.combine, weight);
         (fits && rule.unbound_vars().is_empty() && keeps_scopes(&rule, written)).then_some(rule)
     }
 
     /// What a rule contributes. A plain one must not be able to conflict with itself.
     fn weight(&self, rule: &Rule) -> Option<Expr> {
-        let expr = match (&rule.fold, rule.head.args.last()?) {
-            (Fold::Groups { aggregates, .. }, _) if rule.head.combine.is_some() => {
-                match &aggregates[0].aggregator {
-                    Aggregator::Nested { expr, .. } => expr.clone(),
-                    _ => return None,
-                }
-            }
-            (Fold::Each, value @ Expr::Const(_)) => value.clone(),
-            (Fold::Each, value) if rule.atoms().any(|atom| atom.pred.role() == Some(&Role::Facts)) => {
-                value.clone()
-            }
-            _ => return None,
-        };
-        Some(if expr.ty(&rule.vars) == self.ty { expr } else { Expr::Call(Op::ToFloat, vec![expr]) })
+        let is_facts = rule.atoms().any(|atom| atom.pred.role() == Some(&Role::Facts));
+        weight(rule)
+            .filter(|value| rule.head.combine.is_some() || is_facts || matches!(value, Expr::Const(_)))
     }
 
     fn never_improves(&self, (sign, term): &(Sign, Expr)) -> bool {
@@ -144,18 +130,5 @@ impl Walker<'_> {
             && all.args.iter().all(is_loose)
             && self.weight(exit).is_some_and(|weight| term(&weight).is_some())
             && step.atoms().any(starts_alike)
-    }
-
-    /// `rule`'s body under the head `pred[keys] min= value`.
-    fn folded(&self, mut rule: Rule, pred: &Pred, keys: Vec<Term>, value: Expr) -> Rule {
-        let result = rule.fresh(self.ty);
-        let mut vars: Vec<Var> = keys.iter().filter_map(Term::var).collect();
-        vars.sort_unstable();
-        vars.dedup();
-        let layers = vec![Layer { op: self.combine.operator(), vars: Vec::new() }];
-        let aggregates = vec![Aggregate { result, aggregator: Aggregator::Nested { layers, expr: value } }];
-        let args = keys.into_iter().chain([Term::Var(result)]).map(Expr::from).collect();
-        let head = Head { pred: pred.clone(), args, is_function: true, combine: Some(self.combine) };
-        Rule { head, fold: Fold::Groups { keys: vars, aggregates, zero_if_empty: false }, ..rule }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::hash::BuildHasher;
 
-use juggledb_lang::ir::{Const, Expr, Literal, Operator, Term, Var};
+use juggledb_lang::ir::{Const, Expr, Literal, Operator, Role, Term, Var};
 use smallvec::SmallVec;
 
 use super::{Move, Problem};
@@ -242,6 +242,11 @@ impl VariableOrder {
 
     /// How likely the atom's next list is to have a key that is one of `sought` values.
     fn chance(&self, problem: &Problem, atom: usize, sought: f64) -> f64 {
+        // An adorned predicate is small because it has just the keys that its readers seek.
+        let is_adorned = matches!(problem.body.atoms[atom].pred.role(), Some(Role::Adorned(_)));
+        if is_adorned && self.walks[atom].depth == 0 {
+            return 1.0;
+        }
         let (fan, distinct) = self.next_list(problem, atom);
         let chance = (fan / distinct.max(sought)).min(1.0);
         // Real data is clustered: in a graph of e-mails, a triangle closes 1,000 times as often as by chance.
