@@ -75,6 +75,8 @@ pub(crate) enum Kernel {
     },
     /// Loops over dense tables.
     Dense,
+    /// Range queries over the two sides of an inequality.
+    Sweep,
     /// A join, and then a sort of its rows.
     Sort,
     /// It folds the groups of a streamed factor as they are made.
@@ -88,6 +90,7 @@ impl Kernel {
         match self {
             Kernel::Join { .. } => "join",
             Kernel::Dense => "dense",
+            Kernel::Sweep => "sweep",
             Kernel::Sort => "sort",
             Kernel::Fold => "fold",
             Kernel::Nothing => "empty",

@@ -1,4 +1,4 @@
-//! One run of one plan: its pipelines in turn, each step on the dense kernel or on the join.
+//! One run of one plan: its pipelines in turn, each step on the dense kernel, the sweep or the join.
 //!
 //! A factor is dropped after its last reader, unless its [`Slot`] keeps it for the next run.
 
@@ -10,8 +10,8 @@ use juggledb_lang::ir::Pred;
 use juggledb_storage::Relation;
 use rustc_hash::FxHashMap;
 
-use super::dense;
 use super::join::{Join, Made, Pipe};
+use super::{dense, sweep};
 use crate::context::Context;
 use crate::control::{Control, Progress};
 use crate::error::Result;
@@ -114,9 +114,12 @@ impl<'a> Execution<'a> {
     fn step(&mut self, index: usize, cx: Context) -> Result<Made> {
         let rule = &self.plan.steps[index].rule;
         cx.control.report(Progress::Step { name: &rule.head.pred.text() });
-        if let Some(table) = dense::run(rule, &self.tables, cx)? {
-            self.recorder
-                .inspect(|recorder| recorder.update(index, |figures| figures.kernel = Some(Kernel::Dense)));
+        let made = match sweep::run(rule, self.slots[index].join.ints(), &self.tables, cx)? {
+            Some(table) => Some((table, Kernel::Sweep)),
+            None => dense::run(rule, &self.tables, cx)?.map(|table| (table, Kernel::Dense)),
+        };
+        if let Some((table, kernel)) = made {
+            self.recorder.inspect(|recorder| recorder.update(index, |figures| figures.kernel = Some(kernel)));
             return Ok(Made::Stored(table));
         }
         let pipe = self.pipe(index, self.slots[index].may_stream);
@@ -222,6 +225,9 @@ impl<'a> Execution<'a> {
         if made.is_none() && !reads_unknown {
             let pipe = self.pipe(index, self.slots[index].may_stream);
             match dense::suits(&step.rule, &self.tables, cx)? {
+                _ if sweep::suits(&step.rule, &self.tables) => {
+                    recorder.update(index, |figures| figures.kernel = Some(Kernel::Sweep))
+                }
                 true => recorder.update(index, |figures| figures.kernel = Some(Kernel::Dense)),
                 false => self.slots[index].join.foresee(&pipe, &self.tables, cx)?,
             }

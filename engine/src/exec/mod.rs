@@ -2,7 +2,7 @@
 //!
 //! Strata that read none of one another are planned together, once all that they read is there. A recursion
 //! is a loop around the drivers of its delta rules: see `fixpoint` and `by_steps`. Under the driver lie the
-//! two kernels, `join` and `dense`.
+//! kernels: `join`, `dense` and `sweep`.
 
 mod by_steps;
 mod combine;
@@ -11,6 +11,7 @@ mod driver;
 mod execution;
 mod fixpoint;
 pub(crate) mod join;
+pub(crate) mod sweep;
 #[cfg(test)]
 mod tests;
 mod tiers;

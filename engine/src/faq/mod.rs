@@ -2,6 +2,7 @@
 
 pub(crate) mod binding;
 pub(crate) mod cover;
+pub(crate) mod inequality;
 pub(crate) mod matching;
 pub(crate) mod measure;
 pub(crate) mod min_fill;

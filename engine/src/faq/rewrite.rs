@@ -95,15 +95,20 @@ impl Draft {
 
     /// The rule, with variables of its own.
     pub fn into_rule(self, pred: Pred, vars: &[VarInfo], origin: &Origin) -> Rule {
+        let mut rule = self.unnumbered(pred, origin);
+        rule.renumber(vars);
+        rule
+    }
+
+    /// The rule, still in the variables of the one that it serves, and without their list.
+    pub fn unnumbered(self, pred: Pred, origin: &Origin) -> Rule {
         let args: Vec<Expr> = self.columns().into_iter().map(Expr::Var).collect();
         let is_function = args.len() == self.keys.len() + 1;
         let Draft { keys, aggregates, zero_if_empty, body } = self;
         let fold =
             if aggregates.is_empty() { Fold::Each } else { Fold::Groups { keys, aggregates, zero_if_empty } };
         let head = Head { pred, args, is_function, combine: None };
-        let mut rule = Rule { head, fold, body, vars: Vec::new(), origin: origin.clone() };
-        rule.renumber(vars);
-        rule
+        Rule { head, fold, body, vars: Vec::new(), origin: origin.clone() }
     }
 }
 

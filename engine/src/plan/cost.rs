@@ -7,10 +7,11 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::estimate::{Condition, Estimator, Join};
-use super::graph::{Edge, Graph};
+use super::graph::{Class, Edge, Graph};
 use super::literals::Sized;
 use super::source::Source;
 use super::statistics::UNKNOWN_ROWS;
+use crate::faq::binding::is_within;
 use crate::faq::measure::Measures;
 
 /// What a step costs however few rows it has.
@@ -43,6 +44,10 @@ const MAX_COLUMNS: usize = 4;
 
 /// At most this many indicator projections are weighed for one step.
 const MAX_FILTERS: usize = 6;
+
+/// A factor of a selective pattern has at most this many keys. It is computed without the labels in the rest of
+/// the pattern, and on a protein graph wider ones had millions of rows where the search had hundreds.
+const SELECTIVE_KEYS: usize = 1;
 
 /// What ranks plans.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,11 +133,19 @@ pub(super) struct Model<'a> {
     rule: &'a Rule,
     measures: &'a Measures,
     estimator: Estimator,
+    is_selective: bool,
 }
 
 impl<'a> Model<'a> {
     pub fn new(graph: &'a Graph, rule: &'a Rule, measures: &'a Measures, metric: CostMetric) -> Model<'a> {
-        Model { graph, metric, rule, measures, estimator: Estimator::new(rule.vars.len()) }
+        Model {
+            graph,
+            metric,
+            rule,
+            measures,
+            estimator: Estimator::new(rule.vars.len()),
+            is_selective: false,
+        }
     }
 
     pub fn rule(&self) -> &'a Rule {
@@ -173,13 +186,14 @@ impl<'a> Model<'a> {
         bag.dedup();
         let impossible =
             || Price { cost: f64::INFINITY, output: Source::unknown(step.keys), filters: Vec::new() };
-        if !step.is_root && step.keys.iter().any(|&var| self.rule.ty(var) == Type::Complex) {
+        let is_too_wide = self.is_selective && step.keys.len() > SELECTIVE_KEYS;
+        if !step.is_root && (is_too_wide || step.keys.iter().any(|&var| self.rule.ty(var) == Type::Complex)) {
             return impossible();
         }
 
         // A variable that only conditions or terms have here must be computed, or come from a table elsewhere.
-        let mut chosen: Vec<Offer> = Vec::new();
-        let mut outcome = self.outcome(step, &inputs, &conditions, &bag, &[], ceiling);
+        let mut chosen = self.all_within(step, &bag);
+        let mut outcome = self.outcome(step, &inputs, &conditions, &bag, &chosen, ceiling);
         if outcome.is_none() {
             for &var in bag.iter().filter(|&&var| !inputs.iter().any(|input| input.has(var))) {
                 if !chosen.iter().any(|offer| offer.1.has(var)) {
@@ -218,6 +232,54 @@ impl<'a> Model<'a> {
             }
         }
         Price { cost, output, filters: chosen.into_iter().map(|offer| offer.0).collect() }
+    }
+
+    /// The tables that lie within a bag, if they are too many to weigh or the rule is a selective pattern. A step
+    /// without them would list what the plain search rejects at once.
+    fn all_within(&self, step: &Candidate, bag: &[Var]) -> Vec<Offer> {
+        let is_whole = step.is_root && step.children.is_empty();
+        if self.metric != CostMetric::Estimate || bag.len() < 4 && !self.is_selective || is_whole {
+            return Vec::new();
+        }
+        let is_inside = |at: &usize| {
+            let edge = &self.graph.edges[*at];
+            edge.riders.is_empty() && is_within(&edge.scope, bag) && !step.edges.contains(at)
+        };
+        let tables = bag.iter().flat_map(|var| &self.graph.tables_of[var.index()]).copied();
+        let mut tables: Vec<usize> = tables.filter(is_inside).collect();
+        tables.sort_unstable();
+        tables.dedup();
+        if tables.len() <= MAX_FILTERS && !self.is_selective {
+            return Vec::new();
+        }
+        tables.into_iter().filter_map(|at| self.offer(at, bag)).collect()
+    }
+
+    /// A filter for each chosen table whose only variable is one of these, which are sorted.
+    pub fn unary_filters(&self, vars: &[Var], is_chosen: impl Fn(usize) -> bool) -> Vec<Filter> {
+        let tables = vars.iter().flat_map(|var| &self.graph.tables_of[var.index()]).copied();
+        let tables = tables.filter(|&at| is_chosen(at) && self.graph.edges[at].scope.len() == 1);
+        tables.filter_map(|at| Some(self.offer(at, vars)?.0)).collect()
+    }
+
+    /// Notes whether the rule is a *selective pattern*: most of its many variables have a table of their own, as
+    /// labels are, and the plain search is expected to visit fewer rows than its tables have.
+    pub fn note_selective(&mut self) {
+        let graph = self.graph;
+        let is_labelled = |class: &&Class| {
+            class
+                .edges
+                .iter()
+                .any(|&edge| graph.edges[edge].scope.len() == 1 && graph.edges[edge].source().is_some())
+        };
+        if graph.classes.len() <= LONG_JOIN
+            || 2 * graph.classes.iter().filter(is_labelled).count() < graph.classes.len()
+        {
+            return;
+        }
+        let tables: Vec<&Source> = graph.tables().map(|(_, table)| table).collect();
+        let rows: f64 = tables.iter().map(|table| table.rows).sum();
+        self.is_selective = self.estimator.join(&tables, &[], false).is_some_and(|join| join.work <= rows);
     }
 
     /// The tables outside a step that may prune it, most selective first.

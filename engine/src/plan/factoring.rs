@@ -10,6 +10,7 @@ use super::layers::{listed, nested};
 use super::search::search;
 use super::statistics::Catalog;
 use super::steps::Steps;
+use super::tree::Builder;
 use crate::control::Control;
 use crate::error::Result;
 use crate::faq::measure::{Measures, split};
@@ -50,6 +51,23 @@ pub(super) fn measures(rule: &Rule, from: usize, also: &[Operator], catalog: &Ca
 /// The best tree for a whole rule, or `None` if it cannot be factored.
 pub(super) fn of_rule(rule: &Rule, catalog: &Catalog, control: &Control) -> Result<Option<Factoring>> {
     let Some(measures) = measures(rule, 0, &[], catalog) else { return Ok(None) };
+    let (how, ops) = folding_of(rule);
+    let root_op = folding(how.layers[0].0);
+    factor(rule, how, ops, measures, Some(root_op), catalog, control)
+}
+
+/// The tree of a flat rule that has one step for each of these variables, in order, and one for the rest.
+pub(super) fn in_order(rule: &Rule, order: &[Var], catalog: &Catalog) -> Option<Factoring> {
+    let (measures, (folding, ops)) = (measures(rule, 0, &[], catalog)?, folding_of(rule));
+    let graph = Graph::new(rule, &folding, &measures.terms, catalog);
+    let classes = order.iter().filter_map(|var| graph.class_of[var.index()]);
+    let mut model = Model::new(&graph, rule, &measures, CostMetric::Estimate);
+    let tree = Builder::new(&mut model, None).follow_strictly(classes);
+    tree.cost.is_finite().then_some(Factoring { folding, ops, measures, graph, tree })
+}
+
+/// How a whole rule folds its variables, and the operator of each of its measures.
+fn folding_of(rule: &Rule) -> (Folding, Vec<Operator>) {
     let (layers, ops) = match nested(rule) {
         Some((_, layers, _)) => (layers_of(layers), vec![layers[0].op]),
         None => {
@@ -57,8 +75,7 @@ pub(super) fn of_rule(rule: &Rule, catalog: &Catalog, control: &Control) -> Resu
             (vec![(Operator::Max, Vec::new())], ops)
         }
     };
-    let root_op = folding(layers[0].0);
-    factor(rule, Folding { free: kept_vars(rule), layers }, ops, measures, Some(root_op), catalog, control)
+    (Folding { free: kept_vars(rule), layers }, ops)
 }
 
 /// The best tree for the layers inside the product at `product`. Its root eliminates nothing.

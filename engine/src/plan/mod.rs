@@ -7,28 +7,35 @@
 //! - A step reads only what its rule reads and the factors of earlier steps.
 //! - The steps give the rules' answers on all tables for which [`Plan::holds`].
 //!
-//! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `computed`, `tuple`, `unequal`,
-//! `product` and `reduce` each take one construct apart. InsideOut proper is `factoring`: `graph` makes the
-//! hypergraph, `search` and `exact` find a `tree` of steps by their `cost`, and `emit` and `values` write it
-//! out. `streams` links the steps into pipelines. Costs rest on `estimate`, `literals` and `source`, which see the data only through `statistics`.
+//! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `computed`, `disjunction`, `narrow`,
+//! `inequality`, `skew`, `tuple`, `unequal`, `product` and `reduce` each take one construct apart. InsideOut
+//! proper is `factoring`: `graph` makes the hypergraph, `search` and `exact` find a `tree` of steps by their
+//! `cost`, and `emit` and `values` write it out. `streams` links the steps into pipelines. Costs rest on
+//! `estimate`, `literals` and `source`, which see the data only through `statistics` and `sample`.
 
 mod averages;
+mod cases;
 mod computed;
 mod cost;
+mod disjunction;
 mod emit;
 mod estimate;
 mod exact;
 mod factoring;
 mod graph;
+mod inequality;
 mod layers;
 mod lift;
 mod literals;
+mod narrow;
 mod planner;
 mod product;
 mod reduce;
+mod sample;
 mod search;
 pub(crate) mod selectivity;
 mod sideways;
+mod skew;
 mod source;
 mod statistics;
 mod steps;

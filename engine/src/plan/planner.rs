@@ -12,9 +12,12 @@ use super::literals::Sizer;
 use super::product::Pieces;
 use super::statistics::Catalog;
 use super::steps::{Kind, Steps};
-use super::{computed, emit, factoring, lift, reduce, sideways, tuple, unequal};
+use super::{
+    computed, disjunction, emit, factoring, inequality, lift, narrow, reduce, sideways, skew, tuple, unequal,
+};
 use crate::control::Control;
 use crate::error::Result;
+use crate::faq::inequality::InequalityJoin;
 use crate::faq::normal::{
     inline_definitions, merge_aggregates, subtractable, tidy_layers, unlist, without_tests,
 };
@@ -26,6 +29,9 @@ const MAX_SUBTRACTED: usize = 6;
 
 /// The share of a join's work that may go into reducing it.
 const REDUCTION_SHARE: f64 = 0.5;
+
+/// A join that visits this many times the rows of its atoms is worth a second look.
+const SUPERLINEAR: f64 = 8.0;
 
 pub(super) struct Planner<'a> {
     pub steps: Steps<'a>,
@@ -81,11 +87,16 @@ impl Planner<'_> {
     }
 
     /// Adds the steps that a rule needs, and returns the last one, which has its head.
-    fn lower(&mut self, mut rule: Rule) -> Result<Rule> {
+    pub fn lower(&mut self, mut rule: Rule) -> Result<Rule> {
         self.control.check()?;
         let size = (rule.vars.len(), self.steps.list.len());
         if self.is_optimising {
+            narrow::narrow_ranges(&mut rule);
             self.index_computed_keys(&mut rule)?;
+            self.distribute_unions(&mut rule)?;
+            if self.catalog.is_for_now() {
+                inequality::rewrite_negations(&mut rule, self)?;
+            }
             self.lift(&mut rule)?;
             tidy_layers(&mut rule);
             merge_aggregates(&mut rule);
@@ -98,10 +109,14 @@ impl Planner<'_> {
             is_done = self.lower_layers(&mut rule)?;
         }
         unlist(&mut rule);
+        if self.is_optimising && !is_done && self.catalog.is_for_now() {
+            is_done = inequality::rewrite(&mut rule, self)?;
+        }
         if self.is_optimising && !is_done {
             self.factor_flat(&mut rule)?;
         }
-        if self.is_optimising {
+        // A filter would be a third atom, which the sweep kernel does not take.
+        if self.is_optimising && InequalityJoin::of_sweep(&rule).is_none() {
             self.reduce(&mut rule)?;
             self.filter_scans(&mut rule)?;
         }
@@ -118,10 +133,28 @@ impl Planner<'_> {
     }
 
     /// Lets the catalog know the factors that a rule reads.
-    fn size_factors(&mut self, rule: &Rule) {
+    pub fn size_factors(&mut self, rule: &Rule) {
         if self.steps.is_read_by(rule) {
             self.steps.size(&mut self.catalog);
         }
+    }
+
+    /// Whether a rule, joined as it is written, is expected to visit far more rows than its atoms have.
+    pub fn is_superlinear(&mut self, rule: &Rule) -> bool {
+        self.size_factors(rule);
+        let rows: f64 = rule.atoms().map(|atom| self.catalog.source(&atom.pred, atom.args.len()).rows).sum();
+        Sizer::new(rule, &self.catalog).work(&rule.body) > SUPERLINEAR * (rows + STEP_OVERHEAD)
+    }
+
+    fn distribute_unions(&mut self, rule: &mut Rule) -> Result<()> {
+        while self.catalog.has_data()
+            && let Some(union) = disjunction::find(rule)
+            && self.is_superlinear(rule)
+            && union.pays(rule, &Sizer::new(rule, &self.catalog))
+        {
+            union.apply(rule, self)?;
+        }
+        Ok(())
     }
 
     /// Without data the plan is for a SQL engine, which joins on expressions by itself.
@@ -233,6 +266,9 @@ impl Planner<'_> {
         match factoring::of_rule(rule, &self.catalog, self.control)? {
             Some(found) if let Some(at) = self.worth_subtracting(rule, found.tree.cost)? => {
                 unequal::subtract(rule, at, self)
+            }
+            Some(found) if let Some(cycle) = skew::find(rule, &found, &self.catalog)? => {
+                cycle.apply(rule, self)
             }
             Some(found) if found.tree.nodes.len() > 1 => {
                 factoring::apply(&found, rule, &mut self.steps, &self.catalog)

@@ -4,10 +4,11 @@
 //! same rule and statistics always give the same plan.
 
 use juggledb_lang::ir::{Operator, Var};
+use rustc_hash::FxHashSet;
 
 use super::cost::{CostMetric, Model, STEP_OVERHEAD};
 use super::exact;
-use super::graph::Graph;
+use super::graph::{Class, Graph};
 use super::tree::{Builder, Tree};
 use crate::control::Control;
 use crate::error::Result;
@@ -22,8 +23,11 @@ const TRIALS: (f64, f64) = (100.0, 30_000.0);
 /// The trials that a search by bounds or by multiplications gets: enough for a chain of 20 matrices.
 const FIXED_TRIALS: f64 = 1600.0;
 
-/// Pricing a step costs the square of its inputs, so a rule with more than this is not priced whole.
+/// Pricing a step costs the square of its inputs, so a rule with more tables than this is not priced whole.
 const MAX_WHOLE: usize = 256;
+
+/// Up to this many classes are searched whatever their shape: folding early may still save a constant factor.
+const FEW_CLASSES: usize = 5;
 
 /// The best tree found. The root eliminates only classes of `root_op`. `None` if no tree can be run.
 pub(super) fn search(
@@ -34,7 +38,10 @@ pub(super) fn search(
     let graph = model.graph;
     let mut found = Vec::new();
     let is_flat = graph.classes.iter().all(|class| class.rank == 1 && Some(class.op) == root_op);
-    if is_flat && graph.edges.len() <= MAX_WHOLE {
+    if is_flat && graph.tables().count() <= MAX_WHOLE && graph.edges.len() <= 16 * MAX_WHOLE {
+        if model.metric == CostMetric::Estimate {
+            model.note_selective();
+        }
         let inputs = ((0..graph.edges.len()).collect(), Vec::new(), graph.free.clone());
         let root = Builder::new(model, root_op).priced((0..graph.classes.len()).collect(), inputs, true);
         found.push(Tree { cost: root.price.cost, nodes: vec![root] });
@@ -44,10 +51,22 @@ pub(super) fn search(
         CostMetric::Cells if is_chain || least(&found) > STEP_OVERHEAD / 2.0 => {
             dense(model, root_op, &mut found, control)?
         }
+        CostMetric::Estimate if least(&found).is_finite() && is_clique(graph) => {}
         _ if least(&found) > 3.0 * STEP_OVERHEAD => sparse(model, root_op, &mut found, control)?,
         _ => {}
     }
     Ok(found.into_iter().filter(|tree| tree.cost.is_finite()).min_by(|a, b| a.cost.total_cmp(&b.cost)))
+}
+
+/// Whether each of many classes meets all the others, as where a pattern's nodes must all differ. Then the first
+/// step of any tree has every variable, and is the whole search.
+fn is_clique(graph: &Graph) -> bool {
+    let meets_all = |class: &Class| {
+        let vars = class.edges.iter().flat_map(|&edge| &graph.edges[edge].scope);
+        vars.filter_map(|var| graph.class_of[var.index()]).collect::<FxHashSet<_>>().len()
+            == graph.classes.len()
+    };
+    graph.classes.len() > FEW_CLASSES && graph.classes.iter().all(meets_all)
 }
 
 fn is_chain(graph: &Graph) -> bool {

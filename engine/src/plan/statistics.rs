@@ -97,7 +97,7 @@ impl<'a> Catalog<'a> {
         self.has_data() && self.trust == Trust::Data
     }
 
-    fn table(&self, pred: &Pred) -> Option<&'a Table> {
+    pub fn table(&self, pred: &Pred) -> Option<&'a Table> {
         match self.statistics {
             Statistics::Measured(tables) => tables.get(pred),
             Statistics::Declared(_) => None,

@@ -7,6 +7,7 @@ use juggledb_lang::ir::{Fold, Literal, Pred, Rule, Term, Var};
 use rustc_hash::FxHashMap;
 
 use super::steps::{Edge, Step};
+use crate::faq::inequality::InequalityJoin;
 use crate::faq::rewrite::makes_strings;
 
 /// Each step of a pipeline is a few frames on the stack, and is compiled for each slice.
@@ -83,6 +84,7 @@ pub(crate) fn can_follow(factor: &Rule, reader: &Rule) -> bool {
         && slice_key(pred, reader).is_some()
         && !others.reads().contains(pred)
         && !makes_strings(reader)
+        && InequalityJoin::of_sweep(reader).is_none()
 }
 
 /// Whether the reader's rows start with the factor's first column, so that those of two slices never meet.

@@ -88,6 +88,21 @@ impl<'m, 'a> Builder<'m, 'a> {
         self.finish()
     }
 
+    /// The tree of an order, whatever the estimates say. No steps are merged, and only tables of one variable
+    /// prune them. A class may be repeated, and those that are left out go to the root.
+    pub fn follow_strictly(mut self, order: impl Iterator<Item = usize>) -> Tree {
+        let mut is_eliminated = vec![false; self.nodes_of.len()];
+        for class in order.filter(|&class| !std::mem::replace(&mut is_eliminated[class], true)) {
+            let mut node = self.priced(vec![class], self.surroundings(class), false);
+            node.price.filters = self.model.unary_filters(&node.keys, |edge| !self.is_edge_used[edge]);
+            self.take_inputs(&node);
+            self.add(node);
+        }
+        let mut root = self.root((0..is_eliminated.len()).filter(|&class| !is_eliminated[class]).collect());
+        root.price.filters.clear();
+        self.tree(root)
+    }
+
     /// The edges and the factors that have a class, and the other variables of these.
     pub fn surroundings(&self, class: usize) -> (Vec<usize>, Vec<usize>, Vec<Var>) {
         let graph = self.model.graph;
@@ -121,9 +136,19 @@ impl<'m, 'a> Builder<'m, 'a> {
     pub fn eliminate(&mut self, class: usize) -> Vec<usize> {
         let graph = self.model.graph;
         let node = self.priced(vec![class], self.surroundings(class), false);
+        self.take_inputs(&node);
+        let node = self.merged(node, (graph.classes[class].rank, Some(graph.classes[class].op)), false);
+        self.add(node)
+    }
+
+    fn take_inputs(&mut self, node: &Node) {
         node.edges.iter().for_each(|&edge| self.is_edge_used[edge] = true);
         node.children.iter().for_each(|&child| self.is_node_used[child] = true);
-        let node = self.merged(node, (graph.classes[class].rank, Some(graph.classes[class].op)), false);
+    }
+
+    /// Returns the classes among the node's keys.
+    fn add(&mut self, node: Node) -> Vec<usize> {
+        let graph = self.model.graph;
         let mut beside: Vec<usize> = node.keys.iter().filter_map(|var| graph.class_of[var.index()]).collect();
         beside.sort_unstable();
         beside.dedup();
@@ -134,10 +159,19 @@ impl<'m, 'a> Builder<'m, 'a> {
     }
 
     pub fn finish(mut self) -> Tree {
+        let root = self.root(Vec::new());
+        let root = self.merged(root, (1, self.root_op), true);
+        self.tree(root)
+    }
+
+    /// The node that takes all that is left.
+    fn root(&mut self, classes: Vec<usize>) -> Node {
         let unused = |flags: &[bool]| (0..flags.len()).filter(|&at| !flags[at]).collect();
         let inputs = (unused(&self.is_edge_used), unused(&self.is_node_used), self.model.graph.free.clone());
-        let root = self.priced(Vec::new(), inputs, true);
-        let root = self.merged(root, (1, self.root_op), true);
+        self.priced(classes, inputs, true)
+    }
+
+    fn tree(&self, root: Node) -> Tree {
         let mut tree = Tree::new(&self.nodes, root, 0.0);
         tree.cost = tree.nodes.iter().map(|node| node.price.cost).sum();
         tree

@@ -25,7 +25,7 @@ impl World {
         Context::new(&self.strings, &self.control)
     }
 
-    fn add(
+    pub fn add(
         &mut self,
         name: &str,
         types: Vec<Type>,

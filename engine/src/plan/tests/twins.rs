@@ -16,16 +16,16 @@ use crate::plan::{Statistics, Step, Trust};
 
 const VARS: [&str; 6] = ["a", "b", "c", "d", "e", "f"];
 
-fn seeds(count: u64) -> std::ops::Range<u64> {
+pub(super) fn seeds(count: u64) -> std::ops::Range<u64> {
     0..count * std::env::var("JUGGLE_TIMES").ok().and_then(|times| times.parse().ok()).unwrap_or(1)
 }
 
-fn pick<T: Copy>(random: &mut Rng, items: &[T]) -> T {
+pub(super) fn pick<T: Copy>(random: &mut Rng, items: &[T]) -> T {
     items[random.usize(..items.len())]
 }
 
 /// Relations `R`, `S`, `T` and `D`; int functions `i` and `j`; float functions `x` and `y`; a complex `z`.
-fn world(random: &mut Rng) -> World {
+pub(super) fn world(random: &mut Rng) -> World {
     let mut world = World::default();
     let keys = |random: &mut Rng, arity: u32| {
         let share = pick(random, &[0.0, 0.4, 0.6, 0.6, 0.8, 0.8, 0.8, 0.8, 0.8, 1.0, 1.0, 1.0]);
@@ -230,7 +230,7 @@ fn nested_rule(random: &mut Rng) -> String {
 }
 
 /// The plan under random sizes, which claim random keys too.
-fn misled(world: &World, rules: &[Rule], random: &mut Rng) -> Vec<Step> {
+pub(super) fn misled(world: &World, rules: &[Rule], random: &mut Rng) -> Vec<Step> {
     let catalog = Catalog::new(Statistics::Measured(&world.tables), Trust::Data);
     let mut preds: Vec<_> = world.tables.iter().collect();
     preds.sort_by_key(|(name, _)| *name);
