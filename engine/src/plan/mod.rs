@@ -7,11 +7,12 @@
 //! - A step reads only what its rule reads and the factors of earlier steps.
 //! - The steps give the rules' answers on all tables for which [`Plan::holds`].
 //!
-//! `planner` picks the rewritings. `layers` is the plain lowering, and `lift`, `computed`, `disjunction`, `narrow`,
-//! `inequality`, `skew`, `tuple`, `unequal`, `product` and `reduce` each take one construct apart. InsideOut
-//! proper is `factoring`: `graph` makes the hypergraph, `search` and `exact` find a `tree` of steps by their
-//! `cost`, and `emit` and `values` write it out. `streams` links the steps into pipelines. Costs rest on
-//! `estimate`, `literals` and `source`, which see the data only through `statistics` and `sample`.
+//! `rewritings` picks what the `planner` does to a rule. `layers` is the plain lowering, and `lift`, `computed`,
+//! `disjunction`, `narrow`, `inequality`, `skew`, `tuple`, `unequal` and `product` each take one construct apart.
+//! `reduce` and `sideways` add filters. InsideOut proper is `factoring`: `graph` makes the hypergraph, `search`
+//! and `exact` find a `tree` of steps by their `cost`, and `emit` and `values` write it out. `streams` links the
+//! steps into pipelines. Costs rest on `estimate`, `literals` and `source`, which see the data only through
+//! `statistics` and `sample`.
 
 mod averages;
 mod cases;
@@ -31,6 +32,7 @@ mod narrow;
 mod planner;
 mod product;
 mod reduce;
+mod rewritings;
 mod sample;
 mod search;
 pub(crate) mod selectivity;
@@ -132,7 +134,7 @@ fn lower(
     control: &Control,
 ) -> Result<Plan> {
     let (steps, catalog) = (Steps::new(rules, options.annotate), Catalog::new(statistics, options.trust));
-    let mut planner = Planner { steps, catalog, control, is_optimising };
+    let mut planner = Planner::new(steps, catalog, control, is_optimising);
     let orders = planner.run(rules)?;
     let Planner { mut steps, mut catalog, .. } = planner;
     let mut assumptions = catalog.assumptions.take();

@@ -1,12 +1,12 @@
 //! Drafts calls of built-ins, and the literals that come down to comparisons: built-in atoms, `in` and `is null`.
 
-use super::draft::{Expr, ExprKind, Literal};
+use super::draft::{Expr, ExprKind, Literal, call, constant, written};
 use super::resolve::{Conjunction, Mode, Resolver};
 use crate::diagnostic::Kind;
 use crate::environment::Parameter;
-use crate::fault::{Fault, Result, count};
+use crate::fault::{Fault, Result};
 use crate::ir::{Builtin, Cmp, Const, PARTS, Sign, Span};
-use crate::syntax::tree::{self, Ident, Number, Scale, Setting, Spanned};
+use crate::syntax::tree::{self, Ident, Scale, Setting, Spanned};
 
 impl Resolver<'_> {
     /// A built-in that is written as an atom: its call, and the value that it must have.
@@ -111,27 +111,4 @@ impl Resolver<'_> {
         }
         Ok(links)
     }
-}
-
-pub(super) fn constant(value: Const) -> ExprKind {
-    match value {
-        Const::Float(float) => ExprKind::Number(Number { float, digits: None }),
-        value => ExprKind::Const(value),
-    }
-}
-
-/// A call of whichever built-in of this name takes so many arguments.
-pub(super) fn call(builtin: &'static Builtin, args: Vec<Expr>, span: Span) -> Result<ExprKind> {
-    if let Some(builtin) = Builtin::named(builtin.name).find(|other| other.takes(args.len())) {
-        return Ok(ExprKind::Call(builtin, args));
-    }
-    let takes = count(builtin.params.len(), "argument");
-    Err(Fault::new(Kind::Arity, span, format!("`{}` takes {takes}, not {}", builtin.name, args.len()))
-        .hint(format!("it is written `{}`", written(builtin, "[", "]"))))
-}
-
-fn written(builtin: &Builtin, open: &str, close: &str) -> String {
-    let params: Vec<String> =
-        builtin.params.iter().map(|param| format!("{param:?}").to_lowercase()).collect();
-    format!("{}{open}{}{close}", builtin.name, params.join(", "))
 }

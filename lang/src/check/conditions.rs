@@ -1,7 +1,7 @@
 //! Drafts the expressions that hold a formula: `if`, and an aggregator with `where`.
 
-use super::draft::{Expr, ExprKind, Inner};
-use super::resolve::{Conjunction, Mode, Resolver, Scope, exposed, names_in};
+use super::draft::{Expr, ExprKind, Inner, Scope};
+use super::resolve::{Conjunction, Mode, Resolver, exposed, names_in};
 use crate::fault::Result;
 use crate::ir::{Cmp, Const, Sign, Span};
 use crate::syntax::tree::{self, Formula, FormulaKind, Ident, Layer, Spanned};

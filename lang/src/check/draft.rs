@@ -4,8 +4,8 @@
 //! spans, and an atom's argument may still be any expression.
 
 use super::predicates::PredId;
-use super::resolve::Scope;
-
+use crate::diagnostic::Kind;
+use crate::fault::{Fault, Result, count};
 use crate::ir::{Builtin, Cmp, Combine, Const, Direction, Name, Operator, Sign, Span, Statistic, Type, Var};
 use crate::syntax::tree::{Number, Scale, Spanned};
 
@@ -178,4 +178,52 @@ impl Expr {
             | ExprKind::If(_, parts) => parts.iter().for_each(|part| part.for_each_var(visit)),
         }
     }
+}
+
+/// What stands around a conjunction.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Scope {
+    /// The number of negations, branches and inner aggregates.
+    pub depth: u32,
+    /// Of the negations and inner aggregates, out of which no value is bound.
+    pub walls: u32,
+    /// Of the negations, within the nearest inner aggregate.
+    pub negations: u32,
+}
+
+impl Scope {
+    pub fn branch(self) -> Scope {
+        Scope { depth: self.depth + 1, ..self }
+    }
+
+    pub fn apart(self) -> Scope {
+        Scope { walls: self.walls + 1, ..self.branch() }
+    }
+
+    pub fn negated(self) -> Scope {
+        Scope { negations: self.negations + 1, ..self.apart() }
+    }
+}
+
+pub(super) fn constant(value: Const) -> ExprKind {
+    match value {
+        Const::Float(float) => ExprKind::Number(Number { float, digits: None }),
+        value => ExprKind::Const(value),
+    }
+}
+
+/// A call of whichever built-in of this name takes so many arguments.
+pub(super) fn call(builtin: &'static Builtin, args: Vec<Expr>, span: Span) -> Result<ExprKind> {
+    if let Some(builtin) = Builtin::named(builtin.name).find(|other| other.takes(args.len())) {
+        return Ok(ExprKind::Call(builtin, args));
+    }
+    let takes = count(builtin.params.len(), "argument");
+    Err(Fault::new(Kind::Arity, span, format!("`{}` takes {takes}, not {}", builtin.name, args.len()))
+        .hint(format!("it is written `{}`", written(builtin, "[", "]"))))
+}
+
+pub(super) fn written(builtin: &Builtin, open: &str, close: &str) -> String {
+    let params: Vec<String> =
+        builtin.params.iter().map(|param| format!("{param:?}").to_lowercase()).collect();
+    format!("{}{open}{}{close}", builtin.name, params.join(", "))
 }

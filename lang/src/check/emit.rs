@@ -8,7 +8,7 @@ use super::draft::{self, Draft, ExprKind, Role};
 use super::infer::Typing;
 use super::lower::{self, Helpers, Pending, name_results};
 use super::predicates::{PredId, Predicates};
-use super::typed::{CONVERT, Typer, fitted};
+use super::typed::{CONVERT, Typer, fitted, unordered};
 use super::untangle::untangle;
 use crate::diagnostic::Kind;
 use crate::fault::{Fault, Result};
@@ -119,10 +119,6 @@ fn unbound(draft: &Draft, typing: &Typing, free: &[Var]) -> Fault {
 pub(super) fn complex_key(span: Span) -> Fault {
     Fault::mistyped(span, "a complex number can only be a function's value, never a key")
         .hint("use `complex:re[z]` and `complex:im[z]` as keys")
-}
-
-pub(super) fn unordered(span: Span) -> Fault {
-    Fault::mistyped(span, "complex numbers have no order").hint("compare `complex:abs[z]` or `complex:re[z]`")
 }
 
 pub(super) struct Emitter<'a> {

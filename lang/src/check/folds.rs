@@ -2,8 +2,9 @@
 
 use super::coerce::{Nulls, Typed, misfit};
 use super::draft;
-use super::emit::{Emitter, complex_key, unordered};
+use super::emit::{Emitter, complex_key};
 use super::lower::{Fold, Folded};
+use super::typed::unordered;
 use crate::decimal;
 use crate::fault::{Fault, Result};
 use crate::ir::{

@@ -6,9 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use super::draft::{Aggregate, Aggregator, Draft, Expr, ExprKind, Fold, Literal};
+use super::draft::{Aggregate, Aggregator, Draft, Expr, ExprKind, Fold, Literal, Scope};
 use super::predicates::{Predicates, admit};
-use super::resolve::Scope;
 use super::typed::{call_type, is_decimal, product_type};
 use crate::ir::{Cmp, Const, Type, Var};
 

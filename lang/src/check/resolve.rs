@@ -5,8 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::calls::{call, constant};
-use super::draft::{Expr, ExprKind, Inner, Literal, Role, Variable};
+use super::draft::{Expr, ExprKind, Inner, Literal, Role, Scope, Variable, call, constant};
 use super::predicates::{self, Host, PredId, Predicates, Usage};
 
 use crate::diagnostic::Kind;
@@ -32,31 +31,6 @@ pub(super) struct Conjunction {
     pub literals: Vec<Literal>,
     /// The value of each `f[x, y]` met so far, so that writing it twice reads it once.
     values: FxHashMap<(PredId, Vec<Var>), Var>,
-}
-
-/// What stands around a conjunction.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Scope {
-    /// The number of negations, branches and inner aggregates.
-    pub depth: u32,
-    /// Of the negations and inner aggregates, out of which no value is bound.
-    pub walls: u32,
-    /// Of the negations, within the nearest inner aggregate.
-    pub negations: u32,
-}
-
-impl Scope {
-    pub fn branch(self) -> Scope {
-        Scope { depth: self.depth + 1, ..self }
-    }
-
-    pub fn apart(self) -> Scope {
-        Scope { walls: self.walls + 1, ..self.branch() }
-    }
-
-    pub fn negated(self) -> Scope {
-        Scope { negations: self.negations + 1, ..self.apart() }
-    }
 }
 
 pub(super) struct Resolver<'a> {

@@ -12,6 +12,10 @@ use crate::syntax::tree::Scale;
 pub(super) const CONVERT: &str =
     "convert one of them, as in `string:int:convert[s]` or `int:string:convert[n]`";
 
+pub(super) fn unordered(span: Span) -> Fault {
+    Fault::mistyped(span, "complex numbers have no order").hint("compare `complex:abs[z]` or `complex:re[z]`")
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Typer<'a> {
     pub predicates: &'a Predicates,
@@ -147,7 +151,7 @@ impl Typer<'_> {
         let keeps_null = match cmp {
             Cmp::Ne => true,
             Cmp::Eq => left.ty.is_optional() && right.ty.is_optional() || is_plain(&left) || is_plain(&right),
-            _ if ty == Type::Complex => return Err(super::emit::unordered(span)),
+            _ if ty == Type::Complex => return Err(unordered(span)),
             _ => false,
         };
         let mut sides = [left, right];

@@ -27,6 +27,7 @@ mod run;
 mod select;
 mod sink;
 mod sort;
+mod sort_key;
 mod stream;
 mod summary;
 #[cfg(test)]

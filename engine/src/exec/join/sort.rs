@@ -1,12 +1,13 @@
 //! `seq<<i = sort(..)>>`: numbers the distinct values of some variables within each group.
 
-use juggledb_lang::ir::{Atom, Direction, Expr, Fold, Literal, Role, Rule, Term, Type, Var};
+use juggledb_lang::ir::{Atom, Direction, Expr, Fold, Literal, Role, Rule, Term, Var};
 use juggledb_storage::{Column, Trie, Word};
 
+use super::sort_key::{Key, sorted_by};
 use super::{Ints, top};
 use crate::context::Context;
 use crate::error::Result;
-use crate::table::{Layout, NULL, Table, Tables};
+use crate::table::{Layout, Table, Tables};
 
 /// Runs a step whose fold is a sort: it lists the keys and the variables to sort by, numbers those rows, and
 /// makes the head of them.
@@ -42,35 +43,6 @@ pub(super) fn head_of(
     tables.insert(pred.clone(), rows);
     let body = vec![Literal::Atom(Atom { pred, args: vars.iter().copied().map(Term::Var).collect() })];
     super::run(&Rule { fold: Fold::Each, body, ..step.clone() }, ints, &tables, cx)
-}
-
-/// A column to sort by.
-#[derive(Clone, Copy)]
-pub(super) struct Key {
-    pub ty: Type,
-    pub direction: Direction,
-}
-
-impl Key {
-    /// Appends columns whose ascending order is this key's order of `words`.
-    pub fn rank(self, mut words: Vec<Word>, ranks: &mut Vec<Column>, cx: Context) -> Result<()> {
-        if self.ty.is_optional() {
-            ranks.push(words.iter().map(|&word| Word::from(word == NULL)).collect());
-        }
-        if self.ty.required() == Type::String {
-            words = cx.strings.rank(Column::from(words).keys())?.ranks.keys().iter().collect();
-        }
-        let reversed = if self.direction == Direction::Descending { -1 } else { 0 };
-        ranks.push(words.into_iter().map(|word| word ^ reversed).collect());
-        Ok(())
-    }
-}
-
-/// The numbers of `len` rows, ascending by these columns.
-pub(super) fn sorted_by(mut ranks: Vec<Column>, len: usize, cx: Context) -> Result<Vec<usize>> {
-    ranks.push((0..len as Word).collect());
-    let rows = Trie::from_columns(ranks, cx.threads)?.columns()?.pop().unwrap_or_default();
-    Ok(rows.keys().iter().map(|row| row as usize).collect())
 }
 
 /// Adds each row's place in its group, which is told by the first `groups` columns.

@@ -10,7 +10,7 @@ use juggledb_storage::{Column, Trie, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::run::Run;
-use super::sort::{Key, sorted_by};
+use super::sort_key::{Key, sorted_by};
 use super::{Ints, Join};
 use crate::context::Context;
 use crate::error::Result;

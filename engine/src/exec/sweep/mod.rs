@@ -10,7 +10,8 @@ mod tree;
 use juggledb_lang::ir::{Expr, Fold, Literal, Operator, Role, Rule, Type, Var};
 use juggledb_storage::{Column, Trie, Word, float_to_word, word_to_float};
 
-use self::schedule::{Ranked, Schedule, groups};
+use self::schedule::{Ranked, groups};
+use self::tree::Schedule;
 use super::join::{self, Ints};
 use crate::context::Context;
 use crate::error::{ErrorKind, Result};

@@ -9,7 +9,7 @@ use std::ops::Range;
 use juggledb_lang::ir::Cmp;
 use juggledb_storage::Word;
 
-use super::tree;
+use super::tree::{self, Query, Schedule};
 use crate::control::Control;
 use crate::error::Result;
 
@@ -19,23 +19,6 @@ pub(super) struct Ranked {
     pub values: Vec<Word>,
     /// Each with a bound for each outer row.
     pub limits: Vec<(Cmp, Vec<Word>)>,
-}
-
-pub(super) struct Schedule {
-    /// The inner row at each place.
-    pub rows: Vec<u32>,
-    /// The places in the order in which they enter. `None` if all are there from the start.
-    pub entries: Option<Vec<u32>>,
-    /// Those that meet an inner row, in the order in which they are asked.
-    pub queries: Vec<Query>,
-}
-
-pub(super) struct Query {
-    /// Of the outer side.
-    pub row: u32,
-    pub places: Range<u32>,
-    /// How many places have entered by then.
-    pub entered: u32,
 }
 
 impl Schedule {

@@ -1,6 +1,23 @@
 //! Range queries on a segment tree. It never subtracts, so floats do not cancel, and any commutative monoid will do.
 
-use super::schedule::Schedule;
+use std::ops::Range;
+
+pub(super) struct Schedule {
+    /// The inner row at each place.
+    pub rows: Vec<u32>,
+    /// The places in the order in which they enter. `None` if all are there from the start.
+    pub entries: Option<Vec<u32>>,
+    /// Those that meet an inner row, in the order in which they are asked.
+    pub queries: Vec<Query>,
+}
+
+pub(super) struct Query {
+    /// Of the outer side.
+    pub row: u32,
+    pub places: Range<u32>,
+    /// How many places have entered by then.
+    pub entered: u32,
+}
 
 /// For each query, the `sum` of the values of the inner rows that it meets.
 pub(super) fn fold<T: Copy>(

@@ -88,7 +88,7 @@ fn ranks(
     let by = by.into_iter().map(|var| (var, Direction::Ascending)).collect();
     ranks.fold = Fold::Sort { keys: join.shared.clone(), index, by, cut: None };
     ranks.renumber(&rule.vars);
-    let ranks = planner.lower(ranks)?;
+    let ranks = (planner.lower)(planner, ranks)?;
     Ok(atom(&planner.steps.add_factor(ranks, join.shared.len() + 1, Kind::Factor), columns))
 }
 

@@ -256,12 +256,7 @@ fn cycles_keep_their_answers_by_cases() {
         let written = rule.clone();
         let rules: [&Rule; 1] = [&written];
         let catalog = Catalog::new(Statistics::Measured(&world.tables), Trust::Data);
-        let mut planner = Planner {
-            steps: Steps::new(&rules, false),
-            catalog,
-            control: &world.control,
-            is_optimising: true,
-        };
+        let mut planner = Planner::new(Steps::new(&rules, false), catalog, &world.control, true);
         Cycle::of(&rule).expect(&source).apply(&mut rule, &mut planner).unwrap();
         planner.steps.add_output(rule);
         let steps = planner.steps.list;

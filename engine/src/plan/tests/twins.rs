@@ -246,8 +246,7 @@ pub(super) fn misled(world: &World, rules: &[Rule], random: &mut Rng) -> Vec<Ste
         catalog.sources.borrow_mut().insert(name.clone(), Rc::new(source));
     }
     let rules: Vec<&Rule> = rules.iter().collect();
-    let mut planner =
-        Planner { steps: Steps::new(&rules, false), catalog, control: &world.control, is_optimising: true };
+    let mut planner = Planner::new(Steps::new(&rules, false), catalog, &world.control, true);
     planner.run(&rules).unwrap();
     planner.steps.list
 }
