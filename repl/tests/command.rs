@@ -77,7 +77,9 @@ fn a_file_is_a_block_named_without_its_folders_and_reads_paths_beside_itself() {
     folder.write("old/a.logic", "p(1).");
     folder.write("new/a.logic", "p(2). import q from \"q.csv\".");
     folder.write("new/q.csv", "n\n5\n");
-    assert_eq!(folder.juggle(&["run", "old/a.logic", "new/a.logic", "-e", "?- p(x), q(y)."]).ok(), "2\t5\n");
+    folder.juggle(&["run", "old/a.logic", "new/a.logic"]).fails("unsupported");
+    folder.juggle(&["run", "--db", "db", "old/a.logic"]).ok();
+    assert_eq!(folder.juggle(&["run", "--db", "db", "new/a.logic", "-e", "?- p(x), q(y)."]).ok(), "2\t5\n");
 }
 
 #[test]
