@@ -1,8 +1,7 @@
 //! Makes a predicate of its facts and of what each of its rules gives.
 
 use juggledb_lang::ir::{
-    Aggregate, Aggregator, Atom, Cmp, Combine, Const, Expr, Fold, Head, Layer, Literal, Operator, Origin,
-    Pred, Role, Rule, Term, Type, Var, VarInfo,
+    Atom, Cmp, Combine, Const, Expr, Fold, Head, Literal, Origin, Pred, Role, Rule, Term, Type, Var, VarInfo,
 };
 
 use juggledb_storage::Trie;
@@ -10,6 +9,7 @@ use juggledb_storage::Trie;
 use crate::context::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::join::{self, Ints};
+use crate::faq::rewrite::aggregate;
 use crate::table::{Layout, Table, Tables, decode, union_all};
 
 /// Some rows for a predicate.
@@ -81,18 +81,12 @@ fn folding_rule(like: &Rule, operator: Combine, names: &[Pred], origin: Origin) 
             Literal::Compare(Cmp::Eq, Expr::Var(source), Expr::Const(Const::Int(index as i64))),
         ]
     };
-    let op = match operator {
-        Combine::Total => Operator::Total,
-        Combine::Min => Operator::Min,
-        Combine::Max => Operator::Max,
-    };
-    let aggregator =
-        Aggregator::Nested { layers: vec![Layer { op, vars: Vec::new() }], expr: Expr::Var(value) };
+    let aggregates = vec![aggregate(result, operator.operator(), Expr::Var(value))];
     let keys: Vec<Var> = (0..value.0).map(Var).collect();
     let args = keys.iter().copied().chain([result]).map(Expr::Var).collect();
     Rule {
         head: Head { pred: like.head.pred.clone(), args, is_function: true, combine: None },
-        fold: Fold::Groups { keys, aggregates: vec![Aggregate { result, aggregator }], zero_if_empty: false },
+        fold: Fold::Groups { keys, aggregates, zero_if_empty: false },
         body: vec![Literal::Or(names.iter().enumerate().map(branch).collect())],
         vars: types.map(|ty| VarInfo { name: None, ty }).collect(),
         origin,

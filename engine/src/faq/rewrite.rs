@@ -5,6 +5,23 @@ use juggledb_lang::ir::{
     Rule, Term, Type, Var, VarInfo,
 };
 
+/// `to(..) <- from(..)`, for a relation with columns of these types.
+pub(crate) fn copying(to: &Pred, from: &Pred, types: &[Type], origin: &Origin) -> Rule {
+    let vars = || (0..types.len() as u32).map(Var);
+    Rule {
+        head: Head {
+            pred: to.clone(),
+            args: vars().map(Expr::Var).collect(),
+            is_function: false,
+            combine: None,
+        },
+        fold: Fold::Each,
+        body: vec![atom(from, vars())],
+        vars: types.iter().map(|&ty| VarInfo { name: None, ty }).collect(),
+        origin: origin.clone(),
+    }
+}
+
 /// `pred(vars)`.
 pub(crate) fn atom(pred: &Pred, vars: impl IntoIterator<Item = Var>) -> Literal {
     Literal::Atom(Atom { pred: pred.clone(), args: vars.into_iter().map(Term::Var).collect() })

@@ -4,8 +4,8 @@
 //! follows from its stratum and its [`StoredPlan`] alone, so only that is stored.
 
 use juggledb_lang::ir::{
-    Aggregate, Aggregator, Atom, Cmp, Combine, Const, Expr, Fold, Head, Layer, Literal, Operator, Origin,
-    Pred, Recursion, Role, Rule, Schema, Stratum, Term, Type, Var, VarInfo,
+    Atom, Cmp, Combine, Const, Expr, Fold, Literal, Origin, Pred, Recursion, Role, Rule, Schema, Stratum,
+    Term, Type, Var,
 };
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,7 @@ use super::groups::Groups;
 use super::sets::Sets;
 use super::top::Top;
 use super::{Schemas, best};
+use crate::faq::rewrite::{aggregate, copying};
 use crate::rewrite::delta::head;
 
 /// The choices that were made for a stratum, on the data of that time.
@@ -273,15 +274,9 @@ fn atom(pred: Pred, vars: &[Var]) -> Literal {
 
 /// `to(x, ..) <- from(x, ..)`.
 fn copy(from: &Pred, pred: &Pred, to: &Schema, origin: &Origin) -> Rule {
-    let vars: Vec<Var> = (0..to.types.len() as u32).map(Var).collect();
-    let args = vars.iter().map(|&var| Expr::Var(var)).collect();
-    Rule {
-        head: Head { is_function: to.is_function, ..head(pred.clone(), args) },
-        fold: Fold::Each,
-        body: vec![atom(from.clone(), &vars)],
-        vars: to.types.iter().map(|&ty| VarInfo { name: None, ty }).collect(),
-        origin: origin.clone(),
-    }
+    let mut rule = copying(pred, from, &to.types, origin);
+    rule.head.is_function = to.is_function;
+    rule
 }
 
 /// `to[k, ..] += from[k, ..]`, or the same with `min=` or `max=`.
@@ -290,15 +285,9 @@ fn short_form(from: &Pred, pred: &Pred, to: &Schema, combine: Combine, origin: &
     let value = to.types.len() - 1;
     let result = rule.fresh(to.types[value]);
     let expr = std::mem::replace(&mut rule.head.args[value], Expr::Var(result));
-    let op = match combine {
-        Combine::Total => Operator::Total,
-        Combine::Min => Operator::Min,
-        Combine::Max => Operator::Max,
-    };
-    let aggregator = Aggregator::Nested { layers: vec![Layer { op, vars: Vec::new() }], expr };
+    let aggregates = vec![aggregate(result, combine.operator(), expr)];
     let keys = (0..value as u32).map(Var).collect();
-    rule.fold =
-        Fold::Groups { keys, aggregates: vec![Aggregate { result, aggregator }], zero_if_empty: false };
+    rule.fold = Fold::Groups { keys, aggregates, zero_if_empty: false };
     rule.head.combine = Some(combine);
     rule
 }

@@ -7,8 +7,9 @@
 use juggledb_lang::ir::{Atom, Combine, Expr, Literal, Pred, Recursion, Role, Rule, Stratum, Term, Type};
 use juggledb_lang::stratify;
 
-use super::shapes::{copy, copy_of, folded, project, relation_head, split};
+use super::shapes::{copy_of, folded, project, relation_head, split};
 use super::transitive::Transitive;
+use crate::faq::rewrite::copying;
 
 /// Brings each transitive predicate to the form that [`closure`] knows: without stored facts, and with exits that
 /// do not read it. An equivalence whose exits must is made linear at once.
@@ -147,7 +148,7 @@ pub(super) fn finish(
             rule.body = body;
         };
         readers(&unfold);
-        let mut pairs = copy(pred, pred.clone(), &types, &closure.exits[0]);
+        let mut pairs = copying(pred, pred, &types, &closure.exits[0].origin);
         unfold(&mut pairs);
         Some([rules, vec![pairs]].concat())
     })

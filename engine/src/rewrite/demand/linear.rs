@@ -18,8 +18,9 @@ use juggledb_lang::ir::{Atom, Expr, Fold, Literal, Pred, Role, Rule, Term, Type,
 use rustc_hash::FxHashMap;
 
 use super::adorned::Adorned;
-use super::shapes::{copy, head_terms, project, relation_head};
+use super::shapes::{head_terms, project, relation_head};
 use super::survey::Survey;
+use crate::faq::rewrite::copying;
 
 /// A stratum's rules by their head.
 pub(super) type Rules = FxHashMap<Pred, Vec<Rule>>;
@@ -37,7 +38,7 @@ pub(super) fn walk(adorned: &Adorned, rules: &Rules, survey: &Survey) -> Option<
     let seed_types = project(&like.head_types(), &adorned.columns);
     let mut walker = Walker { adorned, rules, survey, seed_types, stops: Vec::new(), reads_answers: false };
     let via = walker.stop(&adorned.pred, &adorned.columns)?;
-    let mut start = copy(&via, adorned.magic.clone(), &walker.seed_types, like);
+    let mut start = copying(&via, &adorned.magic, &walker.seed_types, &like.origin);
     start.head.args.extend_from_within(..);
 
     let (mut walk, mut done) = (vec![start], 0);

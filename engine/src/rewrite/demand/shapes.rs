@@ -1,10 +1,8 @@
 //! Small changes to the shape of a rule that keep its meaning.
 
-use juggledb_lang::ir::{
-    Atom, Combine, Expr, Fold, Head, Literal, Pred, Read, Rule, Term, Type, Var, VarInfo,
-};
+use juggledb_lang::ir::{Combine, Expr, Fold, Head, Literal, Pred, Read, Rule, Term, Var};
 
-use crate::faq::rewrite::{aggregate, aggregates, flat, substitute};
+use crate::faq::rewrite::{aggregate, aggregates, copying, flat, substitute};
 
 /// The most rules that one is split into.
 const MOST_BRANCHES: usize = 16;
@@ -40,21 +38,9 @@ pub(super) fn split(rule: &Rule, is_chosen: &dyn Fn(&Pred) -> bool) -> Vec<Rule>
     done
 }
 
-/// `to(x, y) <- from(x, y)`, with columns of these types, and placed where `like` is.
-pub(super) fn copy(to: &Pred, from: Pred, types: &[Type], like: &Rule) -> Rule {
-    let vars = || (0..types.len() as u32).map(Var).map(Term::Var);
-    Rule {
-        head: relation_head(to, vars()),
-        fold: Fold::Each,
-        body: vec![Literal::Atom(Atom { pred: from, args: vars().collect() })],
-        vars: types.iter().map(|&ty| VarInfo { name: None, ty }).collect(),
-        origin: like.origin.clone(),
-    }
-}
-
 /// A rule that copies `from` to `to`, both of which have the columns of the head of `like`.
 pub(super) fn copy_of(from: Pred, to: &Pred, like: &Rule) -> Rule {
-    let mut rule = copy(to, from, &like.head_types(), like);
+    let mut rule = copying(to, &from, &like.head_types(), &like.origin);
     rule.head.is_function = like.head.is_function;
     rule
 }

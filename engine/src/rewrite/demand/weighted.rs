@@ -16,8 +16,9 @@ use juggledb_lang::ir::{Atom, Combine, Const, Expr, Literal, Pred, Role, Rule, S
 
 use super::adorned::Adorned;
 use super::linear::{Rules, is_in_atom, keeps_scopes, occurrences};
-use super::shapes::{copy, folded, head_terms, project, term, weight};
+use super::shapes::{folded, head_terms, project, term, weight};
 use super::survey::Survey;
+use crate::faq::rewrite::copying;
 
 /// The rules of `adorned` as a walk, if its function has that shape.
 pub(super) fn walk(adorned: &Adorned, rules: &Rules, _: &Survey) -> Option<Vec<Rule>> {
@@ -35,7 +36,7 @@ pub(super) fn walk(adorned: &Adorned, rules: &Rules, _: &Survey) -> Option<Vec<R
     let via = adorned.name.with(Role::Reached(0));
     let walker = Walker { adorned, own, combine, ty, via: via.clone(), seed_types: seed_types.clone() };
 
-    let start = copy(&via, adorned.magic.clone(), &seed_types, &own[0]);
+    let start = copying(&via, &adorned.magic, &seed_types, &own[0].origin);
     let seed: Vec<Term> = start.head.args.iter().filter_map(term).collect();
     let zero = crate::faq::rewrite::number(0, ty);
     let start = folded(start, &via, [seed.clone(), seed].concat(), combine, zero);
